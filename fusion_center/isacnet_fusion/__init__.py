@@ -1,0 +1,1 @@
+"""Echoes or reports in, target states out. Internal to isacnet."""

@@ -1,0 +1,1 @@
+"""Emulate a cooperative OFDM sensing and communication network."""

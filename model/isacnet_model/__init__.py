@@ -1,0 +1,1 @@
+"""The physics: scenario, geometry, signals, bounds and the plan. Internal to isacnet."""

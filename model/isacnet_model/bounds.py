@@ -1,0 +1,126 @@
+"""Cramér-Rao and two-stage bounds. Link quantities are in bins, states in m and m/s."""
+
+import numpy as np
+
+from isacnet_model.arrays import Bools, Floats
+from isacnet_model.geometry import Deployment
+from isacnet_model.link_budget import LinkBudget
+from isacnet_model.modes import Format
+from isacnet_model.scenario import Ofdm, Scenario
+
+_SMALLEST_DETERMINANT = 1e-12
+
+
+def unit_information(power_w: Floats) -> Floats:
+    """Sensing powers (..., N, M) to the information (..., 2, 2) on (delay, Doppler) at SNR 1.
+
+    With the reflection coefficient eliminated it is 8 pi^2 times the power-weighted scatter of
+    (-n / N, m / M). A link's SNR is its gain times its summed sensing power, over the noise.
+    """
+    subcarriers, symbols = power_w.shape[-2:]
+    share = power_w / np.maximum(power_w.sum((-2, -1), keepdims=True), np.finfo(float).tiny)
+    by_n, by_m = share.sum(-1), share.sum(-2)
+    n, m = -np.arange(subcarriers) / subcarriers, np.arange(symbols) / symbols
+    n, m = n - (by_n @ n)[..., None], m - (by_m @ m)[..., None]
+    cross = np.einsum("...n,...nm,...m->...", n, share, m)
+    rows = [
+        np.stack([(by_n * n**2).sum(-1), cross], -1),
+        np.stack([cross, (by_m * m**2).sum(-1)], -1),
+    ]
+    return 8 * np.pi**2 * np.stack(rows, -2)
+
+
+def link_information(deployment: Deployment, power_w: Floats, gain: Floats) -> Floats:
+    """Sensing powers (P, N, M) and echo gains (..., L) to information (..., L, 2, 2)."""
+    tx = deployment.link_tx
+    snr = gain * power_w.sum((1, 2))[tx] / deployment.noise_w
+    information: Floats = snr[..., None, None] * unit_information(power_w)[tx]
+    return information
+
+
+def state_information(jacobian: Floats, information: Floats) -> Floats:
+    """Jacobians (..., L, 2, 4) and link information (..., L, 2, 2) to the FIM (..., 4, 4)."""
+    rows = jacobian.reshape(*jacobian.shape[:-3], -1, 4)
+    weighted = information @ jacobian
+    return rows.swapaxes(-1, -2) @ weighted.reshape(*weighted.shape[:-3], -1, 4)
+
+
+def is_observable(fim: Floats) -> Bools:
+    """Whether each FIM (..., D, D) fixes every coordinate, whatever their units."""
+    scale = np.sqrt(np.maximum(np.diagonal(fim, axis1=-2, axis2=-1), 1e-150))
+    correlation = fim / (scale[..., :, None] * scale[..., None, :])
+    return np.asarray(np.linalg.det(correlation) > _SMALLEST_DETERMINANT)
+
+
+def covariance_of(fim: Floats) -> Floats:
+    """The inverse of each FIM (..., D, D), or infinity where it is singular."""
+    observable = is_observable(fim)[..., None, None]
+    inverse = np.linalg.inv(np.where(observable, fim, np.eye(fim.shape[-1])))
+    return np.where(observable, inverse, np.inf)
+
+
+def lattice_covariance(ofdm: Ofdm, fft_points: int) -> Floats:
+    """(2, 2) what rounding to an FFT's cells adds to a report: step^2 / 12 on each axis."""
+    return np.diag((np.array(ofdm.shape) / fft_points) ** 2 / 12)
+
+
+def reported_information(ofdm: Ofdm, information: Floats, form: Format) -> Floats:
+    """The link information (..., 2, 2) that is left in a report of this format."""
+    if form.fft_points is None:
+        return information
+    rounding = lattice_covariance(ofdm, form.fft_points)
+    return np.linalg.solve(np.eye(2) + information @ rounding, information)
+
+
+def unweighted_covariance(deployment: Deployment, jacobian: Floats, information: Floats) -> Floats:
+    """(..., 4, 4) of least squares on path lengths in m and their rates in m/s."""
+    weight = np.diag(deployment.bin_sizes**2)
+    normal = state_information(jacobian, weight)
+    known = is_observable(information)
+    noise = np.linalg.inv(np.where(known[..., None, None], information, np.eye(2)))
+    spread = state_information(jacobian, weight @ noise @ weight)
+    solvable = (is_observable(normal) & known.all(-1))[..., None, None]
+    inverse = np.linalg.inv(np.where(solvable, normal, np.eye(4)))
+    return np.where(solvable, inverse @ spread @ inverse, np.inf)
+
+
+def fused_covariance(
+    deployment: Deployment, jacobian: Floats, information: Floats, weighted: bool = True
+) -> Floats:
+    """(..., 4, 4) the CRB, or the two-stage bound if `information` is that of reports."""
+    if weighted:
+        return covariance_of(state_information(jacobian, information))
+    return unweighted_covariance(deployment, jacobian, information)
+
+
+def state_bound(
+    scenario: Scenario, power_w: Floats, state: Floats, form: Format | None = None
+) -> Floats:
+    """(..., 4, 4) for the first target at states (..., 4), given sensing powers (P, N, M).
+
+    Without a format it is the SLF CRB. Sample quantisation and fronthaul losses are left out.
+    """
+    deployment = Deployment.of(scenario)
+    gain = LinkBudget(scenario).echo_gain(state[..., :2])
+    information = link_information(deployment, power_w, gain)
+    if form is not None:
+        information = reported_information(scenario.ofdm, information, form)
+    jacobian = deployment.linearise(state)[1]
+    return fused_covariance(deployment, jacobian, information, form is None or form.weighted)
+
+
+def block_variances(covariance: Floats) -> tuple[Floats, Floats]:
+    """(..., 4, 4) to the traces (...) of the position block, m^2, and the velocity block."""
+    return (
+        covariance[..., 0, 0] + covariance[..., 1, 1],
+        covariance[..., 2, 2] + covariance[..., 3, 3],
+    )
+
+
+def weighted_crb(scenario: Scenario, covariance: Floats) -> float:
+    """The paper's objective, tr(W C), of one (4, 4) covariance."""
+    if not np.isfinite(covariance).all():
+        return np.inf
+    position, velocity = block_variances(covariance)
+    planner = scenario.planner
+    return float(planner.position_weight * position + planner.velocity_weight * velocity)

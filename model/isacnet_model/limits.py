@@ -1,0 +1,14 @@
+"""Sizes past which a request is refused before anything is allocated."""
+
+MAX_FRAMES = 100_000_000
+MAX_SUBCARRIERS = 16_384
+MAX_SYMBOLS = 4_096
+MAX_RES = 2**20
+MAX_STATIONS = 128  # transmitters, and receivers
+MAX_USERS = 64
+MAX_TARGETS = 16
+MAX_PLAN_ENTRIES = 2**25  # transmitters x users x REs
+MAX_FFT_POINTS = 65_536
+MAX_PEAKS = 32
+MAX_SEARCH_ENTRIES = 2**25  # links x candidate positions, velocities or delay-Doppler cells
+MAX_WARMUP_FRAMES = 50

@@ -1,0 +1,57 @@
+"""Power gains of echoes and direct paths, as functions of a position that the caller supplies."""
+
+import numpy as np
+
+from isacnet_model.arrays import Floats
+from isacnet_model.consistency import NEAREST_STATION_M
+from isacnet_model.geometry import Deployment
+from isacnet_model.scenario import Scenario
+from isacnet_model.units import power_ratio, watts
+
+
+def power_budgets_w(scenario: Scenario) -> Floats:
+    """(P,) each transmitter's power, summed over the REs of a frame."""
+    return np.array([watts(tx.power_dbm) for tx in scenario.tx])
+
+
+def nominal_state(scenario: Scenario) -> Floats:
+    """(4,) the planner's prior: the first target as written, or else the middle of the area."""
+    if scenario.target:
+        return np.array([*scenario.target[0].position_m, *scenario.target[0].velocity_mps], float)
+    return np.array([*np.mean(scenario.sensing.area_m, axis=1), 0, 0])
+
+
+class LinkBudget:
+    """The radar equation, times the antenna gain or whatever factor yields `snr_db`."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._sensing = scenario.sensing
+        self._deployment = Deployment.of(scenario)
+        self._link_power_w = power_budgets_w(scenario)[self._deployment.link_tx]
+        self._first_rcs_m2 = power_ratio(scenario.target[0].rcs_dbsm if scenario.target else 0)
+
+    def radar_gain(self, position_m: Floats, rcs_m2: Floats | float) -> Floats:
+        """Positions (..., 2) and cross sections (...) to gains (..., L), for isotropic antennas."""
+        from_tx, from_rx = self._deployment.distances_m(position_m)
+        spreading = np.maximum(from_tx, NEAREST_STATION_M) * np.maximum(from_rx, NEAREST_STATION_M)
+        aperture = self._deployment.ofdm.wavelength_m**2 / (4 * np.pi) ** 3
+        gain: Floats = aperture * np.asarray(rcs_m2)[..., None] / spreading**2
+        return gain
+
+    def direct_gain(self) -> Floats:
+        """(L,) free-space gains between isotropic antennas."""
+        distance_m = np.maximum(self._deployment.baselines_m, NEAREST_STATION_M)
+        return (self._deployment.ofdm.wavelength_m / (4 * np.pi * distance_m)) ** 2
+
+    def scale(self, first_target_gain: Floats) -> Floats:
+        """The first target's radar gains (..., L) to the factor (..., 1) on every path's gain."""
+        if self._sensing.link_budget == "radar":
+            return np.full(1, power_ratio(self._sensing.antenna_gain_db))
+        wanted_w = power_ratio(self._sensing.snr_db) * self._deployment.noise_w
+        mean_w = first_target_gain @ self._link_power_w / len(self._link_power_w)
+        return np.asarray(wanted_w / mean_w)[..., None]
+
+    def echo_gain(self, position_m: Floats) -> Floats:
+        """(..., L) squared reflection coefficients, were the first target at (..., 2)."""
+        gain = self.radar_gain(position_m, self._first_rcs_m2)
+        return gain * self.scale(gain)

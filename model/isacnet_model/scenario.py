@@ -1,0 +1,312 @@
+"""The scenario file's tables, keys, defaults and ranges. `docs/scenario.md` explains each key."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    StrictBool,
+    field_validator,
+    model_validator,
+)
+
+from isacnet_model import limits
+from isacnet_model.modes import AUTO, parse_format
+from isacnet_model.units import SPEED_OF_LIGHT_MPS
+
+
+def _refuse_text_and_booleans(value: Any) -> Any:
+    if isinstance(value, str | bytes | bool):
+        raise ValueError(f"must be a number, not {value!r}")
+    return value
+
+
+Number = Annotated[float, BeforeValidator(_refuse_text_and_booleans)]
+Whole = Annotated[int, BeforeValidator(_refuse_text_and_booleans)]
+Coordinate = Annotated[Number, Field(ge=-1e7, le=1e7)]
+Extent = Annotated[Number, Field(ge=0, le=1e7)]
+Pair = tuple[Coordinate, Coordinate]
+Decibels = Annotated[Number, Field(ge=-200, le=200)]
+Seconds = Annotated[Number, Field(ge=0, le=3600)]
+Capacity = Annotated[Number, Field(ge=1)]
+Share = Annotated[Number, Field(ge=0, le=1)]
+Port = Annotated[Whole, Field(ge=1024, le=65535)]
+Scheme = Literal["optimized", "paper", "tdb", "fdb", "tdi", "fdi", "random", "prs"]
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class Ofdm(Table):
+    carrier_hz: Number = Field(24e9, ge=1e6, le=1e13)
+    spacing_hz: Number = Field(120e3, ge=1, le=1e9)
+    subcarriers: Whole = Field(128, le=limits.MAX_SUBCARRIERS)
+    symbols: Whole = Field(64, le=limits.MAX_SYMBOLS)
+    cp_ratio: Share = 0.25
+    frame_period_s: Number = Field(0.01, gt=0, le=3600)
+
+    @field_validator("subcarriers", "symbols")
+    @classmethod
+    def _spans_an_aperture(cls, count: int, info: Any) -> int:
+        if count < 2:
+            lost = "delay, and so no position" if info.field_name == "subcarriers" else "velocity"
+            raise ValueError(f"must be at least 2: with {count} an echo shows no {lost}")
+        return count
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.subcarriers, self.symbols
+
+    @property
+    def res(self) -> int:
+        return self.subcarriers * self.symbols
+
+    @property
+    def symbol_s(self) -> float:
+        """One symbol with its cyclic prefix."""
+        return (1 + self.cp_ratio) / self.spacing_hz
+
+    @property
+    def wavelength_m(self) -> float:
+        return SPEED_OF_LIGHT_MPS / self.carrier_hz
+
+    @property
+    def delay_bin_s(self) -> float:
+        return 1 / (self.subcarriers * self.spacing_hz)
+
+    @property
+    def doppler_bin_hz(self) -> float:
+        return 1 / (self.symbols * self.symbol_s)
+
+
+class Station(Table):
+    position_m: Pair
+    clock_offset_s: Number = Field(0, ge=-1e-3, le=1e-3)
+    carrier_offset_hz: Number = Field(0, ge=-1e6, le=1e6)
+    ray_resource: str | None = None
+
+
+class Tx(Station):
+    power_dbm: Decibels = 43
+
+
+class Rx(Station):
+    """The link keys override those of `[fronthaul]`."""
+
+    capacity_bps: Capacity | None = None
+    latency_s: Seconds | None = None
+    jitter_s: Seconds | None = None
+    loss: Share | None = None
+    deadline_s: Seconds | None = None
+    queue_messages: Whole | None = Field(None, ge=1, le=10_000)
+
+
+class User(Table):
+    position_m: Pair
+    radius_m: Extent = 0
+
+
+class Target(Table):
+    position_m: Pair
+    velocity_mps: Pair = (0, 0)
+    position_spread_m: tuple[Extent, Extent] = (0, 0)
+    velocity_spread_mps: tuple[Extent, Extent] = (0, 0)
+    rcs_dbsm: Decibels = 0
+    motion: Literal["none", "constant-velocity"] = "none"
+
+
+class Clutter(Table):
+    position_m: Pair
+    rcs_dbsm: Decibels = 0
+
+
+class Sensing(Table):
+    snr_db: Number = Field(30, ge=-100, le=120)
+    noise_dbm: Decibels = -80
+    area_m: tuple[Pair, Pair] = ((-70, 70), (-70, 70))
+    max_speed_mps: Number = Field(30, gt=0, le=1e5)
+    link_budget: Literal["snr", "radar"] = "snr"
+    antenna_gain_db: Decibels = 0
+    clutter_removal: StrictBool = False
+    calibration: StrictBool = False
+    warmup_frames: Whole = Field(40, ge=4, le=limits.MAX_WARMUP_FRAMES)
+
+    @field_validator("area_m")
+    @classmethod
+    def _limits_ascend(cls, area_m: tuple[Pair, Pair]) -> tuple[Pair, Pair]:
+        if any(low >= high for low, high in area_m):
+            raise ValueError("must be [[x_min, x_max], [y_min, y_max]], each minimum first")
+        return area_m
+
+    @property
+    def learns_static_paths(self) -> bool:
+        return self.clutter_removal or self.calibration
+
+
+class Channel(Table):
+    paths: Path | None = None
+    waveform: Literal["re", "time"] = "re"
+    direct_path: StrictBool = False
+
+
+class Downlink(Table):
+    min_rate_bps_hz: Number = Field(5, ge=0, le=1000)
+    noise_dbm: Decibels = -80
+    path_loss_db: Decibels = -30
+    path_loss_exponent: Number = Field(2.4, ge=0, le=10)
+
+
+class Planner(Table):
+    scheme: Scheme = "optimized"
+    sidelobe_db: Decibels = -10
+    sidelobe_form: Literal["relative", "absolute"] = "relative"
+    sidelobe_unit: Literal["w", "mw"] = "mw"
+    sidelobe_delay_bins: Whole | None = Field(None, ge=0)
+    sidelobe_doppler_bins: Whole | None = Field(None, ge=0)
+    sidelobe_oversampling: Whole = Field(1, ge=1, le=8)
+    position_weight: Number = Field(1, ge=0, le=1e12)
+    velocity_weight: Number = Field(1, ge=0, le=1e12)
+    max_sensing_res: Whole | None = Field(None, ge=1)
+    max_boost_db: Number | None = Field(None, ge=0, le=200)
+    random_density: Number | None = Field(None, gt=0, le=1)
+    prs_comb: Whole | None = None
+    replan_every: Whole | None = Field(None, ge=1)
+    ray_resource: str | None = None
+
+    @field_validator("prs_comb")
+    @classmethod
+    def _is_an_nr_comb(cls, comb: int | None) -> int | None:
+        if comb not in (None, 2, 4, 6, 12):
+            raise ValueError("must be 2, 4, 6 or 12")
+        return comb
+
+
+class Fusion(Table):
+    modes: tuple[str, ...] = ("slf-grid", "slf", "slf-bfp8", "plf", "plf-top4")
+    max_targets: Whole = Field(1, ge=1, le=limits.MAX_TARGETS)
+    false_alarm: Number | None = Field(None, ge=1e-12, le=0.5)
+    match_radius_m: Number = Field(5, gt=0, le=1e7)
+    tracking: StrictBool | None = None
+    acceleration_mps2: Extent = 0
+    ray_resource: str | None = None
+
+    @field_validator("modes")
+    @classmethod
+    def _modes_exist(cls, modes: tuple[str, ...]) -> tuple[str, ...]:
+        if not 1 <= len(modes) <= 100:
+            raise ValueError("must name from 1 to 100 modes")
+        for mode in modes:
+            if modes.count(mode) > 1:
+                raise ValueError(f"names {mode!r} twice")
+            if mode != AUTO:
+                parse_format(mode)
+        return modes
+
+    @property
+    def false_alarm_per_frame(self) -> float | None:
+        """None when the fusion center takes it as given that there is one target."""
+        if self.false_alarm is None and self.max_targets > 1:
+            return 0.01
+        return self.false_alarm
+
+
+class Fronthaul(Table):
+    """One receiver's link. No capacity is an infinitely fast link; no deadline waits for all."""
+
+    capacity_bps: Capacity | None = None
+    latency_s: Seconds = 0
+    jitter_s: Seconds = 0
+    loss: Share = 0
+    deadline_s: Seconds | None = None
+    queue_messages: Whole = Field(8, ge=1, le=10_000)
+
+
+class Cluster(Table):
+    ports: tuple[Port, Port] | None = None
+    start_timeout_s: Number = Field(60, gt=0, le=3600)
+    silence_s: Number = Field(10, ge=1, le=3600)
+    restart_frames: Whole = Field(20, ge=0)
+    max_restarts: Whole = Field(3, ge=0)
+
+
+class Fault(Table):
+    node: str
+    frame: Whole = Field(ge=0)
+    kind: Literal["crash", "stall"] = "crash"
+
+
+class Scenario(Table):
+    """A whole scenario. It is immutable; `isacnet.load_scenario` makes changed copies."""
+
+    seed: Whole = Field(1, ge=0, lt=2**63)
+    frames: Whole = Field(200, ge=1, le=limits.MAX_FRAMES)
+    ofdm: Ofdm = Ofdm()
+    tx: tuple[Tx, ...] = Field(min_length=1, max_length=limits.MAX_STATIONS)
+    rx: tuple[Rx, ...] = Field(min_length=1, max_length=limits.MAX_STATIONS)
+    user: tuple[User, ...] = Field((), max_length=limits.MAX_USERS)
+    target: tuple[Target, ...] = Field((), max_length=limits.MAX_TARGETS)
+    clutter: tuple[Clutter, ...] = Field((), max_length=1000)
+    sensing: Sensing = Sensing()
+    channel: Channel = Channel()
+    downlink: Downlink = Downlink()
+    planner: Planner = Planner()
+    fusion: Fusion = Fusion()
+    fronthaul: Fronthaul = Fronthaul()
+    cluster: Cluster = Cluster()
+    fault: tuple[Fault, ...] = ()
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        from isacnet_model.consistency import check_consistency  # it needs this module's types
+
+        check_consistency(self)
+        return self
+
+    @property
+    def tx_names(self) -> list[str]:
+        return [f"tx{p + 1}" for p in range(len(self.tx))]
+
+    @property
+    def rx_names(self) -> list[str]:
+        return [f"rx{q + 1}" for q in range(len(self.rx))]
+
+    @property
+    def node_names(self) -> list[str]:
+        return [*self.tx_names, *self.rx_names, "fusion", "planner"]
+
+    @property
+    def sidelobe_window_bins(self) -> tuple[int, int]:
+        """Half-widths in delay and Doppler."""
+        delay, doppler = self.planner.sidelobe_delay_bins, self.planner.sidelobe_doppler_bins
+        return (
+            self.ofdm.subcarriers // 4 if delay is None else delay,
+            self.ofdm.symbols * 3 // 16 if doppler is None else doppler,
+        )
+
+    @property
+    def required_rate_bps_hz(self) -> float:
+        return self.downlink.min_rate_bps_hz if self.user else 0.0
+
+    @property
+    def is_tracking(self) -> bool:
+        if self.fusion.tracking is not None:
+            return self.fusion.tracking
+        moving = any(target.motion != "none" for target in self.target)
+        return moving or self.planner.replan_every is not None
+
+    @property
+    def warmup_frames(self) -> int:
+        return self.sensing.warmup_frames if self.sensing.learns_static_paths else 0
+
+    @property
+    def links(self) -> list[Fronthaul]:
+        """Each receiver's fronthaul, with its own keys laid over the shared ones."""
+        keys = set(Fronthaul.model_fields)
+        return [
+            self.fronthaul.model_copy(update=rx.model_dump(include=keys, exclude_none=True))
+            for rx in self.rx
+        ]

@@ -1,0 +1,34 @@
+"""Random streams keyed by seed, purpose, node and frame, so that no draw disturbs another."""
+
+import zlib
+
+import numpy as np
+
+from isacnet_model.arrays import Complexes
+
+
+class Stream:
+    def __init__(self, seed: int, purpose: str, *node: int) -> None:
+        key = np.random.SeedSequence(seed, spawn_key=(zlib.crc32(purpose.encode()), *node))
+        self._bits = np.random.Philox(key)
+        self._start = self._bits.state
+        self._generator = np.random.Generator(self._bits)
+
+    def at(self, frame: int = 0) -> np.random.Generator:
+        """The generator, rewound to the start of a frame's draws. Valid until the next call."""
+        self._start["state"]["counter"][2] = frame
+        self._bits.state = self._start
+        return self._generator
+
+
+def complex_noise(generator: np.random.Generator, count: int, power_w: float) -> Complexes:
+    """(count,) circular Gaussian samples of mean power `power_w`."""
+    parts = generator.standard_normal(2 * count)
+    parts *= np.sqrt(power_w / 2)
+    return parts.view(np.complex128)
+
+
+def qpsk(generator: np.random.Generator, count: int) -> Complexes:
+    """(count,) symbols of unit modulus."""
+    alphabet: Complexes = np.array([1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j]) / np.sqrt(2)
+    return alphabet[generator.integers(4, size=count)]

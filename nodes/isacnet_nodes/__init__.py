@@ -1,0 +1,1 @@
+"""The running network: roles, messages, ZeroMQ and Ray. Internal to isacnet."""

@@ -1,0 +1,1 @@
+"""Scenario in, plan out. Internal to isacnet."""
