@@ -1,0 +1,57 @@
+"""The parts that every CVXPY programme here shares."""
+
+import warnings
+
+import cvxpy as cp
+import numpy as np
+
+from isacnet_model.arrays import Floats, Ints
+from isacnet_planner.objective import Objective
+
+
+def schur_crb(
+    objective: Objective, res: list[Ints], powers: list[cp.Expression], typical: Floats
+) -> tuple[cp.Expression, list[cp.Constraint]]:
+    """The CRB in Schur-complement form, for `powers[p] * typical[p]` on the flat REs `res[p]`."""
+    return schur_crb_of_moments(
+        objective,
+        [features(objective, mine) @ power for mine, power in zip(res, powers, strict=True)],
+        typical,
+    )
+
+
+def features(objective: Objective, res: Ints) -> Floats:
+    """(6, R) the monomials 1, f, t, f^2, f t and t^2 of each flat RE's place."""
+    n, m = np.divmod(res, len(objective.time))
+    f, t = objective.frequency[n], objective.time[m]
+    return np.stack([np.ones(len(res)), f, t, f * f, f * t, t * t])
+
+
+def schur_crb_of_moments(
+    objective: Objective, moments: list[cp.Expression], typical: Floats
+) -> tuple[cp.Expression, list[cp.Constraint]]:
+    """As `schur_crb`, given each transmitter's six sums of `features`, in units of `typical`."""
+    constraints: list[cp.Constraint] = []
+    information = 0
+    for p, sums in enumerate(moments):
+        # Eliminating the reflection coefficient leaves the scatter, a Schur complement.
+        own, scatter = cp.Variable(6), cp.Variable(3)
+        spare = cp.hstack([own[:3], own[3:] - scatter])
+        constraints += [own == sums, spare[np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])] >> 0]
+        by_scatter = objective.by_scatter[p].reshape(4, 16) * typical[p] / typical.max()
+        information += by_scatter.T @ scatter[np.array([0, 1, 1, 2])]
+    covariance = cp.Variable((4, 4), symmetric=True)
+    root = objective.root_weight
+    block = cp.bmat([[cp.reshape(information, (4, 4), order="C"), root], [root.T, covariance]])
+    return cp.trace(covariance), [*constraints, block >> 0]
+
+
+def solved(programme: cp.Problem) -> bool:
+    """Run Clarabel on one thread. Callers check the answer, so an inexact one is welcome."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Solution may be inaccurate")
+        try:
+            programme.solve(solver=cp.CLARABEL, max_threads=1, direct_solve_method="faer")
+        except cp.SolverError:
+            return False
+    return programme.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE)

@@ -1,0 +1,71 @@
+"""Scenario in, checked plan out."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from isacnet_model.arrays import Bools, Floats
+from isacnet_model.downlink import channel_gain
+from isacnet_model.errors import InputError
+from isacnet_model.link_budget import nominal_state, power_budgets_w
+from isacnet_model.plan import BASELINES, Plan
+from isacnet_model.plan_check import check_plan
+from isacnet_model.scenario import Scenario
+from isacnet_planner.patterns import pattern
+from isacnet_planner.problem import Allocation, Problem
+from isacnet_planner.random_masks import random_allocation
+from isacnet_planner.waterfilling import Downlink
+
+
+def make_plan(
+    scenario: Scenario, state: Floats | None = None, allowed: Bools | None = None
+) -> Plan:
+    """Plan by `scenario.planner.scheme`, or raise InputError saying what is possible.
+
+    `state` (4,) is the planned-for state, in m and m/s; by default the nominal one.
+    `allowed` (P, N, M) marks the REs on which each transmitter may sense; by default all.
+    """
+    started = time.perf_counter()
+    state = nominal_state(scenario) if state is None else np.asarray(state, float)
+    mask = pattern(scenario) if allowed is None else pattern(scenario) & allowed
+    with threadpool_limits(1):  # more threads would change the rounding, and so the plan
+        gain = channel_gain(scenario)
+        problem = Problem.of(scenario, state, gain, mask)
+        _require_rate(scenario, problem.downlink)
+        allocation, bound = _allocate(scenario, problem)
+        budget_w = power_budgets_w(scenario)[:, None, None]
+        data_w = allocation.data.reshape(mask.shape) * budget_w
+        data_power_w = np.zeros_like(gain)
+        if scenario.user:
+            np.put_along_axis(data_power_w, gain.argmax(1)[:, None], data_w[:, None], axis=1)
+        plan = Plan(
+            allocation.sensing * budget_w, data_power_w, gain, scenario.planner.scheme, bound
+        )
+        notes = check_plan(scenario, plan, state)
+    return replace(plan, seconds=time.perf_counter() - started, notes=tuple(notes))
+
+
+def highest_rate_bps_hz(scenario: Scenario) -> float:
+    """The downlink's rate when every RE and all power carry data; 0 with no users."""
+    with threadpool_limits(1):
+        return Downlink(scenario, channel_gain(scenario)).highest_rate() if scenario.user else 0.0
+
+
+def _require_rate(scenario: Scenario, downlink: Downlink) -> None:
+    if downlink.needed and scenario.required_rate_bps_hz >= (highest := downlink.highest_rate()):
+        raise InputError(
+            f"downlink.min_rate_bps_hz: {scenario.required_rate_bps_hz:g} is out of reach; the "
+            f"highest rate is {highest:.4g} bit/s/Hz, and that leaves nothing for sensing"
+        )
+
+
+def _allocate(scenario: Scenario, problem: Problem) -> tuple[Allocation, float | None]:
+    scheme = scenario.planner.scheme
+    if scheme == "random":
+        return random_allocation(problem, scenario.planner.random_density), None
+    from isacnet_planner.optimized import optimise
+
+    allocation, bound = optimise(problem, scheme in BASELINES)
+    return allocation, None if scheme in BASELINES else bound

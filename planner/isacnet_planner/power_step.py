@@ -1,0 +1,94 @@
+"""The paper's power step on fixed masks, solved by CVXPY and Clarabel."""
+
+import cvxpy as cp
+import numpy as np
+
+from isacnet_model.arrays import Bools, Floats
+from isacnet_planner.conic import features, schur_crb_of_moments, solved
+from isacnet_planner.problem import Problem
+from isacnet_planner.split import Split
+
+_MOST_ENTRIES = 60_000  # REs x sidelobe cones of one transmitter; past this its shape stays fixed
+_INSIDE = 1 - 2e-6  # room for the solver's tolerance
+_NEARLY_BINDING = 0.9
+
+
+def best_powers(problem: Problem, shape: Floats, split: Split) -> Floats | None:
+    """The best sensing powers (P, N, M) on the REs of `shape`, or None if Clarabel finds none.
+
+    Sidelobe cones start with those that `shape` nearly meets, and join as they are violated.
+    """
+    sidelobes = problem.sidelobes
+    power = shape * split.total[:, None, None]
+    cones = np.zeros((len(shape), *sidelobes.distinct.shape), bool)
+    for _ in range(6):
+        limit = problem.limit * (1 if problem.absolute else power.sum((1, 2)))
+        near = np.abs(sidelobes.samples(power)) > _NEARLY_BINDING * limit[:, None, None]
+        cones |= near & sidelobes.distinct & (problem.limit < 1)[:, None, None]
+        answer = _solve(problem, shape, split, cones)
+        if answer is None or not problem.misses_limit(answer).any():
+            return answer
+        power = answer
+    return None
+
+
+def _solve(problem: Problem, shape: Floats, split: Split, cones: Bools) -> Floats | None:
+    """Each transmitter's variables are in units of its power in `split`."""
+    cap, ceiling = problem.downlink.cap, problem.ceiling(shape)
+    constraints: list[cp.Constraint] = []
+    powers, moments, growths = {}, [], []
+    for p, flat in enumerate(shape.reshape(len(shape), -1)):
+        res, unit = np.flatnonzero(flat), max(split.total[p], 1e-30)
+        growth = cp.Variable(nonneg=True)
+        if 0 < len(res) * max(cones[p].sum(), 20) <= _MOST_ENTRIES:
+            power = cp.Variable(len(res), nonneg=True)
+            moments.append(features(problem.objective, res) @ power)
+            constraints += [cp.sum(power) == growth, growth <= min(1 / unit, 100)]
+            if cap < 100 * unit:
+                constraints.append(power <= _INSIDE * cap / unit)
+            if cones[p].any():
+                rows = problem.sidelobes.rows(cones[p], res) / (problem.limit[p] * _INSIDE)
+                scale = np.ones(len(rows)) * (1 / unit if problem.absolute else growth)
+                parts = cp.vstack([rows.real @ power, rows.imag @ power])
+                constraints.append(cp.SOC(scale, parts))
+            powers[p] = power
+        else:
+            moments.append(features(problem.objective, res) @ flat[res] * growth)
+            constraints.append(growth <= min(ceiling[p] / unit, 100))
+        growths.append(growth)
+    crb, schur = schur_crb_of_moments(problem.objective, moments, split.total)
+    constraints += [*schur, *_rate_constraints(problem, split, growths)]
+    if not solved(cp.Problem(cp.Minimize(crb), constraints)):
+        return None
+    answer = shape * np.array([max(float(g.value or 0), 0) for g in growths])[:, None, None]
+    for p, power in powers.items():
+        values = np.asarray(power.value)
+        answer[p][shape[p] > 0] = np.where(values > 1e-7 * values.sum(), values, 0)
+    answer *= split.total[:, None, None]
+    strain = np.maximum(answer.sum((1, 2)), answer.max((1, 2)) / cap)
+    if problem.absolute:
+        strain = np.maximum(strain, problem.sidelobes.peak(answer) / problem.limit)
+    within: Floats = answer / np.maximum(strain, 1)[:, None, None]
+    return within
+
+
+def _rate_constraints(
+    problem: Problem, split: Split, growths: list[cp.Variable]
+) -> list[cp.Constraint]:
+    """The water-filling rate is concave in the power, so its chords never overstate it."""
+    if problem.downlink.needed == 0:
+        return []
+    offsets = np.geomspace(2e-3, 1, 12)
+    knots = np.concatenate([1 - offsets[::-1], [1], 1 + offsets])
+    knots = np.minimum(knots, 1 / np.maximum(split.total, 1e-30)[:, None])
+    data = np.maximum(1 - knots * split.total[:, None], 0)
+    nats = split.assignment.nats(split.assignment.level(data))
+    now = nats[:, len(offsets)]
+    scale = max((nats[:, 0] - now).sum(), 1e-9 * problem.downlink.needed)
+    mix = cp.Variable(knots.shape, nonneg=True)
+    change = cp.sum(cp.multiply(mix, (nats - now[:, None]) / scale))
+    return [
+        cp.sum(mix, axis=1) == 1,
+        cp.sum(cp.multiply(mix, knots), axis=1) >= cp.hstack(growths),
+        change >= max((problem.downlink.needed - now.sum()) / scale, -10),
+    ]

@@ -1,0 +1,75 @@
+"""A planning request with its units and scale taken out."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from isacnet_model.arrays import Bools, Floats
+from isacnet_model.link_budget import power_budgets_w
+from isacnet_model.scenario import Scenario
+from isacnet_planner.objective import Objective
+from isacnet_planner.sidelobes import Sidelobes
+from isacnet_planner.waterfilling import Downlink
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Powers are shares of each transmitter's budget."""
+
+    objective: Objective
+    downlink: Downlink
+    sidelobes: Sidelobes
+    limit: Floats  # (P,) on the sidelobes: of the sensing power, or if `absolute` of the budget
+    absolute: bool
+    allowed: Bools  # (P, N, M) where each transmitter may sense
+    max_res: int
+    seed: int
+
+    @classmethod
+    def of(cls, scenario: Scenario, state: Floats, gain: Floats, allowed: Bools) -> Self:
+        planner, res = scenario.planner, scenario.ofdm.res
+        absolute = planner.sidelobe_form == "absolute"
+        limit = np.full(len(scenario.tx), 10 ** (planner.sidelobe_db / 20))
+        if absolute:
+            unit_w = {"w": 1.0, "mw": 1e-3}[planner.sidelobe_unit]
+            limit *= unit_w * res / power_budgets_w(scenario)
+        return cls(
+            Objective(scenario, state),
+            Downlink(scenario, gain),
+            Sidelobes(scenario),
+            np.minimum(limit, 1),
+            absolute,
+            allowed,
+            min(planner.max_sensing_res or res, res),
+            scenario.seed,
+        )
+
+    def relative_limit(self, total: Floats) -> Floats:
+        """(P,) the limit over the main lobe, at sensing powers `total` (P,)."""
+        return np.minimum(self.limit / np.maximum(total, 1e-30), 1) if self.absolute else self.limit
+
+    def ceiling(self, shape: Floats) -> Floats:
+        """(P,) the most sensing power that can be spread as `shape` (P, N, M), which sums to 1."""
+        strain = np.maximum(shape.max((1, 2)) / self.downlink.cap, 1)
+        if self.absolute:
+            strain = np.maximum(strain, self.sidelobes.peak(shape) / self.limit)
+        ceiling: Floats = shape.any((1, 2)) / strain
+        return ceiling
+
+    def misses_limit(self, power: Floats) -> Bools:
+        """(P,) whose sensing powers (P, N, M) break the limit, rounding aside."""
+        scale = 1 if self.absolute else power.sum((1, 2))
+        return self.sidelobes.peak(power) > self.limit * scale * (1 + 1e-9)
+
+
+@dataclass(frozen=True)
+class Allocation:
+    sensing: Floats  # (P, N, M)
+    data: Floats  # (P, N M)
+
+
+def shapes_of(power: Floats) -> Floats:
+    """Powers (P, N, M) scaled to sum to 1, or 0 for a transmitter that does not sense."""
+    shape: Floats = power / np.maximum(power.sum((1, 2), keepdims=True), 1e-300)
+    return shape
