@@ -1,1 +1,51 @@
-"""Emulate a cooperative OFDM sensing and communication network."""
+"""Emulate a cooperative OFDM sensing and communication network.
+
+The names in `__all__` are the whole public API. They load on first use, so that the command
+line starts quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from isacnet._input.scenario_file import load_scenario
+    from isacnet._planning import PlanResult, plan
+    from isacnet._results.estimates import Estimates
+    from isacnet._run import RunResult, run
+    from isacnet_model.errors import InputError, RunError
+    from isacnet_model.plan import Plan
+    from isacnet_model.scenario import Scenario
+
+__all__ = [
+    "Estimates",
+    "InputError",
+    "Plan",
+    "PlanResult",
+    "RunError",
+    "RunResult",
+    "Scenario",
+    "load_scenario",
+    "plan",
+    "run",
+]
+
+_HOMES = {
+    "isacnet._input.scenario_file": ("load_scenario",),
+    "isacnet._planning": ("PlanResult", "plan"),
+    "isacnet._results.estimates": ("Estimates",),
+    "isacnet._run": ("RunResult", "run"),
+    "isacnet_model.errors": ("InputError", "RunError"),
+    "isacnet_model.plan": ("Plan",),
+    "isacnet_model.scenario": ("Scenario",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(module), name)
+    raise AttributeError(f"module 'isacnet' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

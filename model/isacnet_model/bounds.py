@@ -27,7 +27,7 @@ def unit_information(power_w: Floats) -> Floats:
         np.stack([(by_n * n**2).sum(-1), cross], -1),
         np.stack([cross, (by_m * m**2).sum(-1)], -1),
     ]
-    return 8 * np.pi**2 * np.stack(rows, -2)
+    return np.asarray(8 * np.pi**2 * np.stack(rows, -2))
 
 
 def link_information(deployment: Deployment, power_w: Floats, gain: Floats) -> Floats:

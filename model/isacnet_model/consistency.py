@@ -65,13 +65,6 @@ def _check_planner(scenario: Scenario) -> None:
         planner.sidelobe_form == "absolute" or planner.sidelobe_db <= 0,
         "planner.sidelobe_db: must be at most 0, which is the main lobe's level and so no limit",
     )
-    for key, bins, size in zip(
-        ("delay", "doppler"), scenario.sidelobe_window_bins, scenario.ofdm.shape, strict=True
-    ):
-        _require(
-            bins <= size // 2,
-            f"planner.sidelobe_{key}_bins: must be at most {size // 2}, half of the grid",
-        )
     _require(
         planner.replan_every is None or scenario.is_tracking,
         "fusion.tracking: planner.replan_every plans for the tracker's prediction, so it needs it",

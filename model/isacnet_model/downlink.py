@@ -12,7 +12,7 @@ def user_positions_m(scenario: Scenario) -> Floats:
     """(K, 2) each user, uniform in its circle, drawn once per run."""
     positions = np.zeros((len(scenario.user), 2))
     for k, user in enumerate(scenario.user):
-        area_share, turn = Stream(scenario.seed, "user", k).at().random(2)
+        area_share, turn = Stream(scenario.seed, "user position", k).at().random(2)
         heading = np.array([np.cos(2 * np.pi * turn), np.sin(2 * np.pi * turn)])
         positions[k] = user.position_m + user.radius_m * np.sqrt(area_share) * heading
     return positions

@@ -43,15 +43,14 @@ class LinkBudget:
         distance_m = np.maximum(self._deployment.baselines_m, NEAREST_STATION_M)
         return (self._deployment.ofdm.wavelength_m / (4 * np.pi * distance_m)) ** 2
 
-    def scale(self, first_target_gain: Floats) -> Floats:
-        """The first target's radar gains (..., L) to the factor (..., 1) on every path's gain."""
+    def scale(self, position_m: Floats) -> Floats:
+        """The factor (..., 1) on every path's gain, were the first target at (..., 2)."""
         if self._sensing.link_budget == "radar":
-            return np.full(1, power_ratio(self._sensing.antenna_gain_db))
+            return np.full((*position_m.shape[:-1], 1), power_ratio(self._sensing.antenna_gain_db))
         wanted_w = power_ratio(self._sensing.snr_db) * self._deployment.noise_w
-        mean_w = first_target_gain @ self._link_power_w / len(self._link_power_w)
-        return np.asarray(wanted_w / mean_w)[..., None]
+        received_w = self.radar_gain(position_m, self._first_rcs_m2) * self._link_power_w
+        return np.asarray(wanted_w / received_w.mean(-1, keepdims=True))
 
     def echo_gain(self, position_m: Floats) -> Floats:
         """(..., L) squared reflection coefficients, were the first target at (..., 2)."""
-        gain = self.radar_gain(position_m, self._first_rcs_m2)
-        return gain * self.scale(gain)
+        return self.radar_gain(position_m, self._first_rcs_m2) * self.scale(position_m)

@@ -29,12 +29,12 @@ class PlanSummary:
     """The `plan` table of `summary.json`. Bounds hold at the planned-for state."""
 
     scheme: str
-    crb: float
+    crb: float | None  # like the bounds and the rate, unknown for a recording
     crb_lower_bound: float | None
     gap: float | None  # crb / crb_lower_bound - 1
-    position_bound_m: float
-    velocity_bound_mps: float
-    rate_bps_hz: float
+    position_bound_m: float | None
+    velocity_bound_mps: float | None
+    rate_bps_hz: float | None
     sidelobe_db: float
     sidelobe_off_lattice_db: float
     sensing_res: list[int]

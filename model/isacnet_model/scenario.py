@@ -38,16 +38,18 @@ Scheme = Literal["optimized", "paper", "tdb", "fdb", "tdi", "fdi", "random", "pr
 
 
 class Table(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, validate_default=True
+    )
 
 
 class Ofdm(Table):
-    carrier_hz: Number = Field(24e9, ge=1e6, le=1e13)
-    spacing_hz: Number = Field(120e3, ge=1, le=1e9)
-    subcarriers: Whole = Field(128, le=limits.MAX_SUBCARRIERS)
-    symbols: Whole = Field(64, le=limits.MAX_SYMBOLS)
+    carrier_hz: Number = Field(default=24e9, ge=1e6, le=1e13)
+    spacing_hz: Number = Field(default=120e3, ge=1, le=1e9)
+    subcarriers: Whole = Field(default=128, le=limits.MAX_SUBCARRIERS)
+    symbols: Whole = Field(default=64, le=limits.MAX_SYMBOLS)
     cp_ratio: Share = 0.25
-    frame_period_s: Number = Field(0.01, gt=0, le=3600)
+    frame_period_s: Number = Field(default=0.01, gt=0, le=3600)
 
     @field_validator("subcarriers", "symbols")
     @classmethod
@@ -85,8 +87,8 @@ class Ofdm(Table):
 
 class Station(Table):
     position_m: Pair
-    clock_offset_s: Number = Field(0, ge=-1e-3, le=1e-3)
-    carrier_offset_hz: Number = Field(0, ge=-1e6, le=1e6)
+    clock_offset_s: Number = Field(default=0, ge=-1e-3, le=1e-3)
+    carrier_offset_hz: Number = Field(default=0, ge=-1e6, le=1e6)
     ray_resource: str | None = None
 
 
@@ -102,7 +104,7 @@ class Rx(Station):
     jitter_s: Seconds | None = None
     loss: Share | None = None
     deadline_s: Seconds | None = None
-    queue_messages: Whole | None = Field(None, ge=1, le=10_000)
+    queue_messages: Whole | None = Field(default=None, ge=1, le=10_000)
 
 
 class User(Table):
@@ -125,15 +127,15 @@ class Clutter(Table):
 
 
 class Sensing(Table):
-    snr_db: Number = Field(30, ge=-100, le=120)
+    snr_db: Number = Field(default=30, ge=-100, le=120)
     noise_dbm: Decibels = -80
     area_m: tuple[Pair, Pair] = ((-70, 70), (-70, 70))
-    max_speed_mps: Number = Field(30, gt=0, le=1e5)
+    max_speed_mps: Number = Field(default=30, gt=0, le=1e5)
     link_budget: Literal["snr", "radar"] = "snr"
     antenna_gain_db: Decibels = 0
     clutter_removal: StrictBool = False
     calibration: StrictBool = False
-    warmup_frames: Whole = Field(40, ge=4, le=limits.MAX_WARMUP_FRAMES)
+    warmup_frames: Whole = Field(default=40, ge=4, le=limits.MAX_WARMUP_FRAMES)
 
     @field_validator("area_m")
     @classmethod
@@ -154,10 +156,10 @@ class Channel(Table):
 
 
 class Downlink(Table):
-    min_rate_bps_hz: Number = Field(5, ge=0, le=1000)
+    min_rate_bps_hz: Number = Field(default=5, ge=0, le=1000)
     noise_dbm: Decibels = -80
     path_loss_db: Decibels = -30
-    path_loss_exponent: Number = Field(2.4, ge=0, le=10)
+    path_loss_exponent: Number = Field(default=2.4, ge=0, le=10)
 
 
 class Planner(Table):
@@ -165,16 +167,16 @@ class Planner(Table):
     sidelobe_db: Decibels = -10
     sidelobe_form: Literal["relative", "absolute"] = "relative"
     sidelobe_unit: Literal["w", "mw"] = "mw"
-    sidelobe_delay_bins: Whole | None = Field(None, ge=0)
-    sidelobe_doppler_bins: Whole | None = Field(None, ge=0)
-    sidelobe_oversampling: Whole = Field(1, ge=1, le=8)
-    position_weight: Number = Field(1, ge=0, le=1e12)
-    velocity_weight: Number = Field(1, ge=0, le=1e12)
-    max_sensing_res: Whole | None = Field(None, ge=1)
-    max_boost_db: Number | None = Field(None, ge=0, le=200)
-    random_density: Number | None = Field(None, gt=0, le=1)
+    sidelobe_delay_bins: Whole | None = Field(default=None, ge=0)
+    sidelobe_doppler_bins: Whole | None = Field(default=None, ge=0)
+    sidelobe_oversampling: Whole = Field(default=1, ge=1, le=8)
+    position_weight: Number = Field(default=1, ge=0, le=1e12)
+    velocity_weight: Number = Field(default=1, ge=0, le=1e12)
+    max_sensing_res: Whole | None = Field(default=None, ge=1)
+    max_boost_db: Number | None = Field(default=None, ge=0, le=200)
+    random_density: Number | None = Field(default=None, gt=0, le=1)
     prs_comb: Whole | None = None
-    replan_every: Whole | None = Field(None, ge=1)
+    replan_every: Whole | None = Field(default=None, ge=1)
     ray_resource: str | None = None
 
     @field_validator("prs_comb")
@@ -187,9 +189,9 @@ class Planner(Table):
 
 class Fusion(Table):
     modes: tuple[str, ...] = ("slf-grid", "slf", "slf-bfp8", "plf", "plf-top4")
-    max_targets: Whole = Field(1, ge=1, le=limits.MAX_TARGETS)
-    false_alarm: Number | None = Field(None, ge=1e-12, le=0.5)
-    match_radius_m: Number = Field(5, gt=0, le=1e7)
+    max_targets: Whole = Field(default=1, ge=1, le=limits.MAX_TARGETS)
+    false_alarm: Number | None = Field(default=None, ge=1e-12, le=0.5)
+    match_radius_m: Number = Field(default=5, gt=0, le=1e7)
     tracking: StrictBool | None = None
     acceleration_mps2: Extent = 0
     ray_resource: str | None = None
@@ -222,15 +224,15 @@ class Fronthaul(Table):
     jitter_s: Seconds = 0
     loss: Share = 0
     deadline_s: Seconds | None = None
-    queue_messages: Whole = Field(8, ge=1, le=10_000)
+    queue_messages: Whole = Field(default=8, ge=1, le=10_000)
 
 
 class Cluster(Table):
     ports: tuple[Port, Port] | None = None
-    start_timeout_s: Number = Field(60, gt=0, le=3600)
-    silence_s: Number = Field(10, ge=1, le=3600)
-    restart_frames: Whole = Field(20, ge=0)
-    max_restarts: Whole = Field(3, ge=0)
+    start_timeout_s: Number = Field(default=60, gt=0, le=3600)
+    silence_s: Number = Field(default=10, ge=1, le=3600)
+    restart_frames: Whole = Field(default=20, ge=0)
+    max_restarts: Whole = Field(default=3, ge=0)
 
 
 class Fault(Table):
@@ -242,14 +244,14 @@ class Fault(Table):
 class Scenario(Table):
     """A whole scenario. It is immutable; `isacnet.load_scenario` makes changed copies."""
 
-    seed: Whole = Field(1, ge=0, lt=2**63)
-    frames: Whole = Field(200, ge=1, le=limits.MAX_FRAMES)
+    seed: Whole = Field(default=1, ge=0, lt=2**63)
+    frames: Whole = Field(default=200, ge=1, le=limits.MAX_FRAMES)
     ofdm: Ofdm = Ofdm()
     tx: tuple[Tx, ...] = Field(min_length=1, max_length=limits.MAX_STATIONS)
     rx: tuple[Rx, ...] = Field(min_length=1, max_length=limits.MAX_STATIONS)
-    user: tuple[User, ...] = Field((), max_length=limits.MAX_USERS)
-    target: tuple[Target, ...] = Field((), max_length=limits.MAX_TARGETS)
-    clutter: tuple[Clutter, ...] = Field((), max_length=1000)
+    user: tuple[User, ...] = Field(default=(), max_length=limits.MAX_USERS)
+    target: tuple[Target, ...] = Field(default=(), max_length=limits.MAX_TARGETS)
+    clutter: tuple[Clutter, ...] = Field(default=(), max_length=1000)
     sensing: Sensing = Sensing()
     channel: Channel = Channel()
     downlink: Downlink = Downlink()
@@ -280,11 +282,12 @@ class Scenario(Table):
 
     @property
     def sidelobe_window_bins(self) -> tuple[int, int]:
-        """Half-widths in delay and Doppler."""
+        """Half-widths in delay and Doppler. Past half of the grid the sidelobes only repeat."""
         delay, doppler = self.planner.sidelobe_delay_bins, self.planner.sidelobe_doppler_bins
+        subcarriers, symbols = self.ofdm.shape
         return (
-            self.ofdm.subcarriers // 4 if delay is None else delay,
-            self.ofdm.symbols * 3 // 16 if doppler is None else doppler,
+            subcarriers // 4 if delay is None else min(delay, subcarriers // 2),
+            symbols * 3 // 16 if doppler is None else min(doppler, symbols // 2),
         )
 
     @property

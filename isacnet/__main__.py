@@ -1,0 +1,3 @@
+from isacnet._cli import main
+
+main()

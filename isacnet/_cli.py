@@ -1,0 +1,151 @@
+"""The command line. Commands import what they need, so that `--help` answers at once."""
+
+import contextlib
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from isacnet_model.errors import InputError, RunError
+
+app = typer.Typer(
+    help="Emulate a cooperative OFDM sensing network, and see what accuracy its fronthaul buys.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+ScenarioFile = Annotated[
+    Path | None, typer.Argument(metavar="[SCENARIO]", help="A TOML file. Default: the paper's.")
+]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a key, such as sensing.snr_db=16."),
+]
+OutFolder = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="Default: a new folder under results/.")
+]
+Force = Annotated[bool, typer.Option("--force", help="Replace what is there.")]
+BackendName = Annotated[
+    str, typer.Option(metavar="ray|inline", help="inline gives the same numbers in one process.")
+]
+Address = Annotated[
+    str | None, typer.Option(metavar="ADDR", help="A Ray cluster's HOST:PORT, or auto.")
+]
+
+
+@app.command()
+def run(
+    scenario: ScenarioFile = None,
+    backend: BackendName = "ray",
+    modes: Annotated[str | None, typer.Option(metavar="A,B", help="The fusion modes.")] = None,
+    plan: Annotated[Path | None, typer.Option(metavar="FILE", help="Use a saved plan.")] = None,
+    echoes: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Fuse recorded echoes, .npz or .mat.")
+    ] = None,
+    record: Annotated[bool, typer.Option("--record", help="Save the echoes.")] = False,
+    realtime: Annotated[
+        bool, typer.Option("--realtime", help="Pace frames to the wall clock.")
+    ] = False,
+    address: Address = None,
+    settings: Settings = None,
+    out: OutFolder = None,
+    force: Force = False,
+) -> None:
+    """Emulate the network."""
+    from isacnet._input.overrides import parse_settings
+    from isacnet._input.scenario_file import load_scenario
+    from isacnet._preflight import check_backend, prepare_run
+    from isacnet._results.folder import result_folder
+    from isacnet._run import emulate
+
+    overrides = parse_settings(settings or []) | ({} if modes is None else {"fusion.modes": modes})
+    check_backend(backend.lower(), address)
+    prepared = prepare_run(load_scenario(scenario, overrides), plan, echoes, record, realtime)
+    with _folder(out, "run") as chosen, result_folder(chosen, force) as folder:
+        emulate(prepared, folder, backend.lower(), address, progress=True, when_kept=_show)
+
+
+@app.command()
+def plan(
+    scenario: ScenarioFile = None,
+    compare: Annotated[
+        bool, typer.Option("--compare", help="Set every scheme side by side.")
+    ] = False,
+    settings: Settings = None,
+    out: OutFolder = None,
+    force: Force = False,
+) -> None:
+    """Allocate REs and power."""
+    from isacnet import _planning
+    from isacnet._input.overrides import parse_settings
+    from isacnet._input.scenario_file import load_scenario
+    from isacnet._terminal import print_summary
+
+    loaded = load_scenario(scenario, parse_settings(settings or []))
+    with _folder(out, "plan") as folder:
+        result = _planning.plan(loaded, compare=compare, out=folder, force=force, progress=True)
+        print_summary(result.summary, folder)
+
+
+@app.command()
+def init(
+    name: Annotated[
+        str, typer.Argument(metavar="[NAME]", help="An example or a study; `list` shows them.")
+    ] = "default",
+    out: Annotated[
+        Path | None, typer.Option(metavar="PATH", help="A .toml file, or a folder for it.")
+    ] = None,
+    force: Force = False,
+) -> None:
+    """Write a commented scenario or study file to start from."""
+    from isacnet._starters import STUDIES, starters, write_starter
+
+    if name == "list":
+        for known, path in starters().items():
+            about = path.read_text(encoding="utf-8").splitlines()[0].lstrip("# ")
+            print(f"{known:14}{'study' if path.parent == STUDIES else 'scenario':10}{about}")
+        return
+    for path in write_starter(name, out, force):
+        print(f"Wrote {path}")
+
+
+@app.command()
+def report(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
+    """Redraw the report from saved results."""
+    _show(folder)
+
+
+def _show(folder: Path) -> None:
+    from isacnet._report import write_report
+    from isacnet._results.reload import settled_summary
+    from isacnet._terminal import print_summary
+
+    summary = settled_summary(folder)
+    write_report(folder)
+    print_summary(summary, folder)
+
+
+@contextlib.contextmanager
+def _folder(out: Path | None, command: str) -> Iterator[Path]:
+    from isacnet._results.folder import new_folder, remove_if_empty
+    from isacnet._terminal import show_log_messages
+
+    show_log_messages()
+    folder = out or new_folder(command)
+    try:
+        yield folder
+    finally:
+        if out is None:
+            remove_if_empty(folder)
+
+
+def main() -> None:
+    try:
+        app()
+    except (InputError, RunError, OSError, MemoryError) as error:
+        print(f"error: {error or 'out of memory'}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

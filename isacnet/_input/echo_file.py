@@ -1,0 +1,61 @@
+"""Recorded echoes. The whole file is checked before a run starts, a frame at a time."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from isacnet._input.array_file import ArrayFile
+from isacnet_model.arrays import Complexes, Floats
+from isacnet_model.pilots import Pilots
+from isacnet_model.scenario import Scenario
+
+_LARGEST_SAMPLE = 1e9  # square-root watts
+
+
+class EchoFile:
+    def __init__(self, path: Path, scenario: Scenario) -> None:
+        self._file = file = ArrayFile(path)
+        self._shape = (len(scenario.rx), *scenario.ofdm.shape)
+        shape = file.header("echo", "c").shape
+        if len(shape) > 4 or shape[-3:] != self._shape:
+            raise file.wrong_shape("echo", "frames, receivers, subcarriers, symbols", self._shape)
+        self.frames = shape[0] if len(shape) == 4 else 1
+        if not self.frames:
+            raise file.error("`echo` holds no frames")
+        self.pilots = self._read_pilots((len(scenario.tx), *scenario.ofdm.shape))
+        self.truth = read_truth(file, self.frames) if "truth" in file else None
+        for frame, grids in enumerate(file.slices("echo", self._shape)):
+            if not np.isfinite(grids).all():
+                raise file.error(f"`echo` holds NaN or infinity in frame {frame}")
+            if np.abs(grids).max() > _LARGEST_SAMPLE:
+                raise file.error(f"`echo` is too large in frame {frame} to be in square-root watts")
+
+    def grids(self) -> Iterator[Complexes]:
+        """Each frame's (Q, N, M)."""
+        return (one.astype(np.complex64) for one in self._file.slices("echo", self._shape))
+
+    def _read_pilots(self, shape: tuple[int, int, int]) -> Pilots:
+        file = self._file
+        if file.header("pilots").shape not in (shape, shape[1:] if shape[0] == 1 else None):
+            raise file.wrong_shape("pilots", "transmitters, subcarriers, symbols", shape)
+        grids = file.finite("pilots").reshape(shape)
+        shared = np.argwhere(np.count_nonzero(grids, axis=0) > 1)
+        if len(shared):
+            raise file.error(
+                f"`pilots` overlap: {len(shared)} REs belong to more than one transmitter, the "
+                f"first at subcarrier {shared[0, 0]}, symbol {shared[0, 1]}, counting from 0"
+            )
+        if not 1e-15 < np.abs(grids).max() < _LARGEST_SAMPLE:
+            raise file.error("`pilots` are all 0, or are not in square-root watts")
+        return Pilots.from_grids(grids)
+
+
+def read_truth(file: ArrayFile, frames: int) -> Floats:
+    """(frames, T, 4). The frame axis of one frame, or the target axis of one, may be left out."""
+    truth = file.finite("truth", "iuf").astype(float)
+    if truth.shape[-1:] != (4,) or truth.ndim > 3 or (len(truth) != frames and frames > 1):
+        raise file.wrong_shape("truth", "frames, targets, x y vx vy", (4,))
+    if truth.ndim == 3 and len(truth) != frames:
+        raise file.error(f"`truth` has {len(truth)} frames, and the rest of the file {frames}")
+    return truth.reshape(frames, truth.size // (4 * frames), 4)

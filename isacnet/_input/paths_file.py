@@ -1,0 +1,50 @@
+"""Ray-traced paths."""
+
+from pathlib import Path
+
+import numpy as np
+
+from isacnet._input.array_file import ArrayFile
+from isacnet._input.echo_file import read_truth
+from isacnet_model.channel.ray_traced import TracedPaths
+from isacnet_model.errors import InputError
+from isacnet_model.geometry import Deployment
+from isacnet_model.scenario import Scenario
+
+_SAME_PLACE_M = 0.01
+
+
+def read_paths(path: Path, scenario: Scenario) -> TracedPaths:
+    try:
+        return _read(ArrayFile(path), Deployment.of(scenario))
+    except InputError as error:
+        raise InputError(f"channel.paths: {error}") from None
+
+
+def _read(file: ArrayFile, deployment: Deployment) -> TracedPaths:
+    stations = (len(deployment.rx_m), len(deployment.tx_m))
+    amplitude = file.finite("a", "fc").astype(complex)
+    if amplitude.ndim != 4 or amplitude.shape[1:3] != stations or not amplitude.size:
+        raise file.error(
+            f"`a` has shape {amplitude.shape}, but the scenario needs "
+            f"(frames, receivers, transmitters, paths) = (..., {stations[0]}, {stations[1]}, ...)"
+        )
+    arrays = {name: file.finite(name, "iuf").astype(float) for name in ("tau_s", "doppler_hz")}
+    marked = file.read("is_target") if "is_target" in file else np.zeros(amplitude.shape)
+    for name, values in (arrays | {"is_target": marked}).items():
+        if values.shape != amplitude.shape:
+            raise file.error(f"`{name}` has shape {values.shape}, and `a` {amplitude.shape}")
+    if not (np.abs(arrays["tau_s"] - 0.05)[amplitude != 0] <= 0.05).all():
+        raise file.error("`tau_s` must lie between 0 and 0.1 s on every path in use")
+    if np.abs(amplitude).max() > 1e3:
+        raise file.error("`a` is too large to be a channel's amplitude")
+    for name, ours_m in (("tx_m", deployment.tx_m), ("rx_m", deployment.rx_m)):
+        theirs_m = file.finite(name, "iuf") if name in file else ours_m
+        if theirs_m.shape != ours_m.shape or np.abs(theirs_m - ours_m).max() > _SAME_PLACE_M:
+            raise file.error(
+                f"it was traced with `{name}` = {theirs_m.tolist()}, "
+                f"but the scenario has {ours_m.tolist()}"
+            )
+    frames = len(amplitude)
+    truth = read_truth(file, frames) if "truth" in file else None
+    return TracedPaths(amplitude, arrays["tau_s"], arrays["doppler_hz"], marked != 0, truth)

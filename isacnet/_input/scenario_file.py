@@ -1,0 +1,76 @@
+"""Scenario files: loading them with overrides, and writing one out in full."""
+
+import copy
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+from pydantic import ValidationError
+
+from isacnet._input.explain import explain
+from isacnet._input.overrides import apply_override, key_parts
+from isacnet._input.toml_file import TomlFile, read_toml
+from isacnet_model.errors import InputError
+from isacnet_model.scenario import Scenario
+
+EXAMPLES = Path(__file__).parents[1] / "_examples"
+ScenarioSource = Scenario | str | PathLike[str] | None
+
+_FREE_TEXT = {"paths", "ray_resource"}
+
+
+def load_scenario(
+    source: ScenarioSource = None, overrides: Mapping[str, Any] | None = None
+) -> Scenario:
+    """Read a scenario file, or without one the paper's scenario, or copy a `Scenario`.
+
+    `overrides` maps dotted keys to values, as `--set` does: `{"sensing.snr_db": 16}`.
+    Raises `InputError` with the key, the line and the cause.
+    """
+    file: TomlFile | None = None
+    if isinstance(source, Scenario):
+        content = source.model_dump(mode="json")
+    else:
+        file = read_toml(EXAMPLES / "default.toml" if source is None else Path(source))
+        content = copy.deepcopy(file.content)
+        if "sweep" in content:
+            raise InputError(f"{file.path} is a study, not a scenario; run it with `isacnet study`")
+        channel = content.get("channel")
+        if isinstance(channel, dict) and isinstance(channel.get("paths"), str):
+            channel["paths"] = file.resolve(channel["paths"])
+    for key, value in (overrides or {}).items():
+        apply_override(content, key, value)
+    try:
+        return Scenario.model_validate(_with_plain_names(content))
+    except ValidationError as error:
+        key, message = explain(error, Scenario)
+    overridden = any(_touches(changed, key) for changed in overrides or {})
+    if file is None or source is None or overridden:
+        raise InputError(message)
+    raise file.error(key, message)
+
+
+def scenario_text(scenario: Scenario) -> str:
+    """TOML with every default filled in. Optional keys that are off are left out."""
+    content = scenario.model_dump(mode="json", exclude_none=True)
+    delay_bins, doppler_bins = scenario.sidelobe_window_bins
+    content["planner"] |= {"sidelobe_delay_bins": delay_bins, "sidelobe_doppler_bins": doppler_bins}
+    return tomli_w.dumps({key: value for key, value in content.items() if value != []})
+
+
+def _touches(changed: str, key: str) -> bool:
+    ours, theirs = ([p for p in key_parts(one) if not p.isdecimal()] for one in (changed, key))
+    return ours[: len(theirs)] == theirs[: len(ours)]
+
+
+def _with_plain_names(value: Any, key: str = "") -> Any:
+    """Names of modes, schemes and the like in lower case; modes also from one string."""
+    if isinstance(value, dict):
+        return {name: _with_plain_names(item, name) for name, item in value.items()}
+    if key == "modes" and isinstance(value, str):
+        value = [mode for mode in value.strip("[]").split(",") if mode.strip()]
+    if isinstance(value, list):
+        return [_with_plain_names(item) for item in value]
+    return value.strip().lower() if isinstance(value, str) and key not in _FREE_TEXT else value

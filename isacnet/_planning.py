@@ -1,0 +1,95 @@
+"""`isacnet.plan`: allocate REs and power, and set the schemes side by side."""
+
+import logging
+from dataclasses import dataclass
+from pathlib import Path
+from typing import get_args
+
+from isacnet._input.plan_file import write_plan
+from isacnet._input.scenario_file import ScenarioSource, load_scenario
+from isacnet._preflight import scenario_warnings
+from isacnet._progress import progress_bar
+from isacnet._report import write_report
+from isacnet._results import folder as files
+from isacnet._results.summary import PlanningSummary
+from isacnet_model.errors import InputError
+from isacnet_model.plan import Plan, PlanSummary, summarise_plan
+from isacnet_model.scenario import Scenario, Scheme
+from isacnet_nodes.versions import versions
+
+logger = logging.getLogger("isacnet")
+
+
+@dataclass(frozen=True, eq=False)
+class PlanResult:
+    scenario: Scenario
+    plan: Plan
+    summary: PlanningSummary  # as in summary.json
+    compared: dict[str, Plan]  # with `compare`: the plan of each scheme that has one
+    out: Path | None
+
+
+def plan(
+    scenario: ScenarioSource = None,
+    *,
+    compare: bool = False,
+    out: files.Out = None,
+    force: bool = False,
+    progress: bool = False,
+) -> PlanResult:
+    """Allocate REs and power. The arguments are those of `isacnet plan`.
+
+    Without `out` nothing is kept on disk. Raises `InputError` for an impossible request.
+    """
+    loaded = load_scenario(scenario)
+    if not loaded.target and loaded.channel.paths is None:
+        raise InputError("target: a [[target]] is required, as the state to plan for")
+    with files.result_folder(out, force) as folder:
+        plans, comparison = _plan_schemes(loaded, compare, progress)
+        chosen = plans[loaded.planner.scheme]
+        warnings = [*scenario_warnings(loaded), *chosen.notes]
+        for warning in warnings:
+            logger.warning(warning)
+        summary = PlanningSummary(
+            versions(), summarise_plan(loaded, chosen), comparison=comparison, warnings=warnings
+        )
+        result = PlanResult(
+            loaded, chosen, summary, plans if compare else {}, None if out is None else folder
+        )
+        if out is not None:
+            _save(folder, result)
+    return result
+
+
+def _plan_schemes(
+    scenario: Scenario, compare: bool, progress: bool
+) -> tuple[dict[str, Plan], dict[str, PlanSummary | str]]:
+    from isacnet_planner.planning import make_plan  # loads the solvers
+
+    own = scenario.planner.scheme
+    others = [scheme for scheme in get_args(Scheme) if scheme != own and compare]
+    with progress_bar(progress, 1 + len(others), "plans") as bar:
+        bar.say(own)
+        plans: dict[str, Plan] = {own: make_plan(scenario)}
+        comparison: dict[str, PlanSummary | str] = {own: summarise_plan(scenario, plans[own])}
+        bar.advance()
+        for scheme in others:
+            bar.say(scheme)
+            try:
+                plans[scheme] = make_plan(load_scenario(scenario, {"planner.scheme": scheme}))
+                comparison[scheme] = summarise_plan(scenario, plans[scheme])
+            except InputError as refusal:
+                comparison[scheme] = str(refusal)
+            bar.advance()
+    return plans, comparison if compare else {}
+
+
+def _save(folder: Path, result: PlanResult) -> None:
+    files.clear_results(folder, keep=(result.scenario.channel.paths,))
+    files.write_scenario(folder, result.scenario)
+    write_plan(folder / "plan.npz", result.plan)
+    write_plan(folder / "plan.mat", result.plan)
+    for scheme, other in result.compared.items():
+        write_plan(folder / f"plan-{scheme}.npz", other)
+    files.write_summary(folder, result.summary)
+    write_report(folder)

@@ -1,0 +1,7 @@
+"""Reports: one self-contained page for a result folder."""
+
+from pathlib import Path
+
+
+def write_report(folder: Path) -> Path:
+    return folder / "report.html"

@@ -1,0 +1,51 @@
+"""`frames.csv` as arrays."""
+
+from dataclasses import dataclass
+from itertools import takewhile
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from isacnet._results.rows import STATE, TRACK, TRUTH, FrameRow, read_rows
+from isacnet_model.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Estimates:
+    """One mode's rows. States are (x, y, vx, vy) in m and m/s; what is unknown is NaN."""
+
+    frame: Ints  # (rows,)
+    target: Ints  # (rows,) -1 for a false alarm
+    status: NDArray[np.str_]  # (rows,)
+    receivers: Ints  # (rows,)
+    plan: Ints  # (rows,)
+    state: Floats  # (rows, 4)
+    truth: Floats  # (rows, 4)
+    track: Floats  # (rows, 4)
+    position_bound_m: Floats  # (rows,)
+    velocity_bound_mps: Floats  # (rows,)
+
+
+def read_estimates(folder: Path, frames: int) -> dict[str, Estimates]:
+    """The first `frames` frames, by mode."""
+    by_mode: dict[str, list[FrameRow]] = {}
+    for row in takewhile(
+        lambda row: row.frame < frames, read_rows(folder / "frames.csv", FrameRow)
+    ):
+        by_mode.setdefault(row.mode, []).append(row)
+    return {
+        mode: Estimates(
+            frame=np.array([row.frame for row in rows]),
+            target=np.array([-1 if row.target is None else row.target for row in rows]),
+            status=np.array([row.status for row in rows]),
+            receivers=np.array([row.receivers for row in rows]),
+            plan=np.array([row.plan for row in rows]),
+            state=np.array([row[STATE] for row in rows], float),
+            truth=np.array([row[TRUTH] for row in rows], float),
+            track=np.array([row[TRACK] for row in rows], float),
+            position_bound_m=np.array([row.position_bound_m for row in rows], float),
+            velocity_bound_mps=np.array([row.velocity_bound_mps for row in rows], float),
+        )
+        for mode, rows in by_mode.items()
+    }

@@ -1,0 +1,18 @@
+"""Reading a result folder back, whether or not its run got to the end."""
+
+from pathlib import Path
+
+from isacnet._input.scenario_file import load_scenario
+from isacnet._results.folder import read_summary, write_summary
+from isacnet._results.summary import PlanningSummary, RunSummary
+from isacnet._results.tally import tally_run
+
+
+def settled_summary(folder: Path) -> RunSummary | PlanningSummary:
+    """A killed driver leaves only the CSV files up to date; the rest is worked out from them."""
+    summary = read_summary(folder)
+    if isinstance(summary, RunSummary) and summary.status in ("running", "abandoned"):
+        tally_run(folder, load_scenario(folder / "scenario.toml"), summary)
+        summary.status = "abandoned"
+        write_summary(folder, summary)
+    return summary

@@ -1,0 +1,121 @@
+"""The content of `summary.json`. `docs/results.md` defines each field; None is `null`."""
+
+from dataclasses import dataclass, field
+
+from isacnet_model.plan import PlanSummary
+from isacnet_nodes.supervisor import Incident
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Percentiles:
+    p50_s: float
+    p95_s: float
+    p99_s: float
+    max_s: float
+
+
+@dataclass(frozen=True)
+class LinkSummary:
+    """One receiver's fronthaul in one mode."""
+
+    formats: dict[str, int]  # messages in each
+    messages: int
+    payload_bytes_per_frame: float
+    wire_bytes_per_frame: float
+    fronthaul_bps: float
+    utilisation: float | None
+    lost: int
+    overflowed: int
+    late: int
+    out_of_order: int
+    repeated: int
+    latency: Percentiles | None
+
+
+@dataclass(frozen=True)
+class DetectionSummary:
+    detection_rate: float | None
+    false_alarms_per_frame: float
+    gospa_m: float
+
+
+@dataclass(frozen=True)
+class TrackingSummary:
+    position_rmse_m: float
+    velocity_rmse_mps: float
+    mean_nees: float
+
+
+@dataclass(frozen=True)
+class ModeSummary:
+    estimates: int
+    statuses: dict[str, int]  # rows of each, the warm-up's aside
+    position_rmse_m: float | None
+    velocity_rmse_mps: float | None
+    position_p95_m: float | None
+    velocity_p95_mps: float | None
+    position_bound_m: float | None
+    velocity_bound_mps: float | None
+    outlier_share: float | None
+    ts22137_category: int | None
+    payload_bytes_per_frame: float | None
+    wire_bytes_per_frame: float | None
+    fronthaul_bps: float | None
+    receivers: dict[str, LinkSummary]
+    detection: DetectionSummary | None
+    tracking: TrackingSummary | None
+
+
+@dataclass(frozen=True)
+class PlanRecord:
+    """A plan that took force."""
+
+    version: int
+    from_frame: int
+    planned_for: list[float]
+    sensing_res: list[int]
+    auto_formats: list[str | None]
+    auto_sensing_res: list[int] | None
+    pushed_wire_bytes: int
+
+
+@dataclass(frozen=True)
+class RealtimeSummary:
+    latency: Percentiles
+    missed_periods: int
+
+
+@dataclass
+class RunSummary:
+    versions: dict[str, str]
+    backend: str
+    plan: PlanSummary
+    format_version: int = FORMAT_VERSION
+    status: str = "running"  # or finished, interrupted, failed, or abandoned by a killed driver
+    has_truth: bool = True
+    frames: int = 0
+    warmup_frames: int = 0
+    frames_per_second: float | None = None
+    modes: dict[str, ModeSummary] = field(default_factory=dict)
+    plans: list[PlanRecord] = field(default_factory=list)
+    plan_push_wire_bytes: int = 0
+    plan_push_bps: float | None = None
+    hosts: dict[str, str] = field(default_factory=dict)
+    encryption_bytes_per_message: int = 0
+    events: list[Incident] = field(default_factory=list)
+    dropped_messages: dict[str, dict[str, int]] = field(default_factory=dict)
+    realtime: RealtimeSummary | None = None
+    warnings: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class PlanningSummary:
+    """What `isacnet plan` writes. With `--compare`, each scheme has a plan or a reason."""
+
+    versions: dict[str, str]
+    plan: PlanSummary
+    format_version: int = FORMAT_VERSION
+    comparison: dict[str, PlanSummary | str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)

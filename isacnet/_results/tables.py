@@ -1,0 +1,162 @@
+"""The summaries as tables of plain text, which the terminal and the report both show."""
+
+from dataclasses import dataclass, field
+
+from isacnet._results.summary import PlanningSummary, RunSummary
+from isacnet_model.plan import PlanSummary
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    header: list[str]  # a line break parts a name from its unit
+    rows: list[list[str]]
+    notes: list[str] = field(default_factory=list)
+
+
+def number(value: float | None, scale: float = 1, form: str = "#.3g") -> str:
+    if value is None:
+        return "-"
+    if form == "#.3g" and 100 <= abs(value * scale) < 1e9:
+        form = ",.0f"
+    return format(value * scale, form).rstrip(".")
+
+
+def plan_table(summary: RunSummary | PlanningSummary) -> Table:
+    plans: dict[str, PlanSummary | str] = {summary.plan.scheme: summary.plan}
+    if isinstance(summary, PlanningSummary) and summary.comparison:
+        plans = summary.comparison
+    rows, notes = [], []
+    for scheme, plan in plans.items():
+        if isinstance(plan, str):
+            notes.append(f"{scheme}: no plan: {plan}")
+            continue
+        rows.append(
+            [
+                scheme,
+                number(plan.crb),
+                number(plan.gap, 100, ".1f"),
+                number(plan.position_bound_m),
+                number(plan.velocity_bound_mps),
+                number(plan.rate_bps_hz, form=".2f"),
+                f"{plan.sidelobe_db:.1f}",
+                f"{plan.sidelobe_off_lattice_db:.1f}",
+                str(sum(plan.sensing_res)),
+            ]
+        )
+        notes += plan.notes if len(plans) > 1 else []
+    if summary.plan.crb_lower_bound is not None:
+        notes.insert(0, f"Gap: no plan can have a CRB below {summary.plan.crb_lower_bound:.4g}.")
+    header = ["scheme", "CRB", "gap\n%", "bound\nm", "bound\nm/s", "rate\nbit/s/Hz"]
+    return Table("Plan", [*header, "sidelobe\ndB", "off-lattice\ndB", "sensing\nREs"], rows, notes)
+
+
+def accuracy_table(summary: RunSummary) -> Table:
+    rows, notes = [], []
+    for name, mode in summary.modes.items():
+        rows.append(
+            [
+                name,
+                number(mode.position_rmse_m),
+                number(mode.position_bound_m),
+                number(mode.velocity_rmse_mps),
+                number(mode.velocity_bound_mps),
+                number(mode.outlier_share, 100, ".1f"),
+                number(mode.wire_bytes_per_frame, form=",.0f"),
+                number(mode.fronthaul_bps, 1e-3),
+                number(mode.ts22137_category, form="d"),
+            ]
+        )
+        failures = [
+            f"{count} {status}" for status, count in mode.statuses.items() if status != "ok"
+        ]
+        if failures:
+            notes.append(f"{name}: {mode.estimates} estimates; none for {', '.join(failures)}.")
+    if summary.warmup_frames:
+        notes.append(f"The first {summary.warmup_frames} frames were warm-up and are not counted.")
+    if not summary.has_truth:
+        notes.append("The file holds no truth, so there are no errors; see frames.csv.")
+    header = ["mode", "RMSE\nm", "bound\nm", "RMSE\nm/s", "bound\nm/s", "outliers\n%"]
+    title = f"Accuracy and fronthaul over {summary.frames:,} frames"
+    title += "" if summary.status == "finished" else f" ({summary.status})"
+    return Table(title, [*header, "bytes\n/frame", "load\nkbit/s", "3GPP\nclass"], rows, notes)
+
+
+def link_table(summary: RunSummary) -> Table:
+    rows = [
+        [
+            name,
+            receiver,
+            ", ".join(link.formats) or "-",
+            number(link.payload_bytes_per_frame, form=",.0f"),
+            number(link.wire_bytes_per_frame, form=",.0f"),
+            number(link.fronthaul_bps, 1e-3),
+            number(link.utilisation, 100, ",.0f"),
+            *map(str, (link.lost, link.overflowed, link.late, link.out_of_order, link.repeated)),
+            *(number(getattr(link.latency, p, None), 1e3) for p in ("p50_s", "p95_s", "p99_s")),
+        ]
+        for name, mode in summary.modes.items()
+        for receiver, link in mode.receivers.items()
+    ]
+    header = ["mode", "rx", "format", "payload\nbytes", "wire\nbytes", "load\nkbit/s", "used\n%"]
+    header += ["lost", "queue\nfull", "late", "out of\norder", "repeated"]
+    notes = [
+        f"Pushing {len(summary.plans)} plan(s) took {summary.plan_push_wire_bytes:,} bytes, "
+        f"or {number(summary.plan_push_bps, 1e-3)} kbit/s over this run."
+    ]
+    if summary.encryption_bytes_per_message:
+        notes.append(
+            f"CURVE encryption added {summary.encryption_bytes_per_message} bytes to each message, "
+            "on top of these figures."
+        )
+    return Table("Links", [*header, "p50\nms", "p95\nms", "p99\nms"], rows, notes)
+
+
+def detection_table(summary: RunSummary) -> Table:
+    rows = [
+        [
+            name,
+            number(found.detection_rate, 100, ".1f"),
+            number(found.false_alarms_per_frame),
+            number(found.gospa_m),
+        ]
+        for name, mode in summary.modes.items()
+        if (found := mode.detection)
+    ]
+    return Table("Detection", ["mode", "found\n%", "false alarms\n/frame", "GOSPA\nm"], rows)
+
+
+def tracking_table(summary: RunSummary) -> Table:
+    rows = [
+        [
+            name,
+            number(track.position_rmse_m),
+            number(track.velocity_rmse_mps),
+            number(track.mean_nees),
+        ]
+        for name, mode in summary.modes.items()
+        if (track := mode.tracking)
+    ]
+    notes = ["A track whose covariance is honest has a mean NEES near 4."]
+    return Table("Tracking", ["mode", "RMSE\nm", "RMSE\nm/s", "NEES"], rows, notes)
+
+
+def event_table(summary: RunSummary) -> Table:
+    rows = [
+        [event.node, str(event.frame), event.event, (event.detail.splitlines() or [""])[-1]]
+        for event in summary.events
+    ]
+    rows += [
+        [node, "-", "dropped messages", ", ".join(f"{n} {cause}" for cause, n in causes.items())]
+        for node, causes in summary.dropped_messages.items()
+    ]
+    return Table("Events", ["node", "frame", "event", "detail"], rows)
+
+
+def realtime_table(summary: RunSummary) -> Table:
+    rows = []
+    if (paced := summary.realtime) is not None:
+        latencies = [number(value_s, 1e3) for value_s in vars(paced.latency).values()]
+        rows = [[str(paced.missed_periods), *latencies]]
+    header = ["missed\nperiods", "p50\nms", "p95\nms", "p99\nms", "max\nms"]
+    return Table("Wall-clock latency", header, rows)

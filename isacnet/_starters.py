@@ -1,0 +1,46 @@
+"""`isacnet init`: the example scenarios and the built-in studies, as files to edit."""
+
+import difflib
+import shutil
+from pathlib import Path
+
+from isacnet._input.scenario_file import EXAMPLES
+from isacnet._input.toml_file import read_toml
+from isacnet_model.errors import InputError
+
+STUDIES = EXAMPLES / "studies"
+
+
+def starters() -> dict[str, Path]:
+    return {path.stem: path for kind in (EXAMPLES, STUDIES) for path in sorted(kind.glob("*.toml"))}
+
+
+def write_starter(name: str, out: Path | None, force: bool) -> list[Path]:
+    """Write the file, and beside it any files that it names. Returns them, that one first."""
+    known = starters()
+    if (source := known.get(name.lower().removesuffix(".toml"))) is None:
+        near = difflib.get_close_matches(name, known, 1)
+        hint = f"did you mean {near[0]}? " if near else ""
+        raise InputError(f"nothing is called {name!r}; {hint}There are {', '.join(known)}")
+    file_name = "scenario.toml" if source.stem == "default" else source.name
+    target = Path(file_name) if out is None else out if out.suffix == ".toml" else out / file_name
+    copies = {target: source} | {target.with_name(one.name): one for one in _companions(source)}
+    for path, origin in copies.items():
+        if (
+            path.exists()
+            and not force
+            and (path == target or path.read_bytes() != origin.read_bytes())
+        ):
+            raise InputError(f"{path} exists; pass --force to replace it")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        for path, origin in copies.items():
+            shutil.copyfile(origin, path)
+    except OSError as error:
+        raise InputError(f"cannot write {target}: {error.strerror}") from None
+    return list(copies)
+
+
+def _companions(source: Path) -> list[Path]:
+    paths = read_toml(source).content.get("channel", {}).get("paths")
+    return [source.with_name(paths)] if paths else []

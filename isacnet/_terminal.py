@@ -1,0 +1,76 @@
+"""What the command line prints: results on standard output, all else on standard error."""
+
+import logging
+from dataclasses import replace
+from pathlib import Path
+
+from rich import box
+from rich.console import Console
+from rich.table import Table as RichTable
+from rich.text import Text
+
+from isacnet._progress import stderr
+from isacnet._results import tables
+from isacnet._results.summary import PlanningSummary, RunSummary
+
+_BRIEF_LINK_COLUMNS = (0, 1, 2, 6, 7, 8, 9, 13)
+
+
+class _Handler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        warning = record.levelno >= logging.WARNING
+        text = Text("warning: " * warning + record.getMessage(), "yellow" if warning else "dim")
+        stderr.print(text, soft_wrap=True)
+
+
+def show_log_messages() -> None:
+    logger = logging.getLogger("isacnet")
+    logger.handlers = [_Handler()]
+    logger.setLevel(logging.INFO)
+    logger.propagate = False
+
+
+def print_summary(summary: RunSummary | PlanningSummary, folder: Path) -> None:
+    print_table(tables.plan_table(summary))
+    if isinstance(summary, RunSummary):
+        print_table(tables.accuracy_table(summary))
+        if _links_matter(summary):
+            print_table(_brief(tables.link_table(summary)))
+        for table in (tables.detection_table, tables.tracking_table, tables.event_table):
+            print_table(table(summary))
+        print_table(tables.realtime_table(summary))
+        if summary.frames_per_second is not None:
+            print(
+                f"{summary.frames_per_second:,.0f} frames a second on the {summary.backend} backend"
+            )
+    print(f"Report: {folder / 'report.html'}")
+
+
+def print_table(table: tables.Table) -> None:
+    if not table.rows:
+        return
+    shown = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for column, name in enumerate(table.header):
+        is_text = any(any(map(str.isalpha, row[column].replace("e", ""))) for row in table.rows)
+        shown.add_column(Text(name), justify="left" if is_text else "right")
+    for row in table.rows:
+        shown.add_row(*map(Text, row))
+    # Numbers are never cut short to fit a narrow terminal.
+    console = Console(highlight=False, width=max(Console().width, 120))
+    console.print(Text(table.title, "bold"), shown, *map(Text, table.notes), "", sep="\n")
+
+
+def _links_matter(summary: RunSummary) -> bool:
+    return any(
+        link.utilisation is not None
+        or link.lost
+        or link.late
+        or (link.latency and link.latency.max_s)
+        for mode in summary.modes.values()
+        for link in mode.receivers.values()
+    )
+
+
+def _brief(table: tables.Table) -> tables.Table:
+    header, *rows = ([row[i] for i in _BRIEF_LINK_COLUMNS] for row in (table.header, *table.rows))
+    return replace(table, header=header, rows=rows)

@@ -1,0 +1,57 @@
+"""One receiver's antenna: the channel and the noise, applied to what was really sent."""
+
+import numpy as np
+
+from isacnet_model.arrays import Complexes
+from isacnet_model.channel.clocks import ClockErrors
+from isacnet_model.channel.paths import Paths
+from isacnet_model.channel.scene import Scene
+from isacnet_model.channel.waveform import through_time_domain
+from isacnet_model.pilots import Pilots
+from isacnet_model.scenario import Scenario
+from isacnet_model.streams import Stream, complex_noise
+from isacnet_model.units import watts
+
+
+class Antenna:
+    """Samples are complex64, in square-root watts.
+
+    The sensing REs have a noise stream of their own, so they are the same to the bit whether or
+    not the rest of the grid is asked for.
+    """
+
+    def __init__(self, scenario: Scenario, scene: Scene, receiver: int) -> None:
+        self._scenario, self._scene, self._receiver = scenario, scene, receiver
+        self._clocks = ClockErrors(scenario, receiver)
+        self._noise_w = watts(scenario.sensing.noise_dbm)
+        self._sensing_noise = Stream(scenario.seed, "sensing noise", receiver)
+        self._grid_noise = Stream(scenario.seed, "grid noise", receiver)
+
+    def hear_pilots(self, frame: int, pilots: Pilots, sent: Complexes) -> Complexes:
+        """What was sent on the sensing REs (R,) to what is received there (R,)."""
+        echo = _echo_on_pilots(self._paths(frame), pilots, sent)
+        return self._with_sensing_noise(frame, echo)
+
+    def hear_grid(self, frame: int, pilots: Pilots, sent: Complexes) -> Complexes:
+        """Whole frames (P, N, M) to the received grid (N, M)."""
+        paths, ofdm = self._paths(frame), self._scenario.ofdm
+        if self._scenario.channel.waveform == "time":
+            grid = through_time_domain(sent, paths, ofdm.cp_ratio).ravel()
+            echo = grid[pilots.indices]
+        else:
+            grid = (paths.response(ofdm.shape) * sent).sum(0).ravel()
+            echo = _echo_on_pilots(paths, pilots, sent[pilots.tx, pilots.subcarrier, pilots.symbol])
+        grid += complex_noise(self._grid_noise.at(frame), ofdm.res, self._noise_w)
+        grid[pilots.indices] = self._with_sensing_noise(frame, echo)
+        return np.asarray(grid.reshape(ofdm.shape), np.complex64)
+
+    def _paths(self, frame: int) -> Paths:
+        return self._clocks.apply(self._scene.paths(frame, self._receiver), frame)
+
+    def _with_sensing_noise(self, frame: int, echo: Complexes) -> Complexes:
+        noise = complex_noise(self._sensing_noise.at(frame), len(echo), self._noise_w)
+        return (echo + noise).astype(np.complex64)
+
+
+def _echo_on_pilots(paths: Paths, pilots: Pilots, sent: Complexes) -> Complexes:
+    return paths.response_at(pilots.shape, pilots.tx, pilots.subcarrier, pilots.symbol) * sent

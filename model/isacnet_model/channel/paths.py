@@ -1,0 +1,43 @@
+"""Propagation paths, and what they do to an RE."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from isacnet_model.arrays import Complexes, Floats, Ints
+
+
+@dataclass(frozen=True)
+class Paths:
+    """T paths from each transmitter to one receiver, in one frame.
+
+    RE (n, m) is multiplied by the sum of a exp(+2j pi v m / M) exp(-2j pi l (n - N / 2) / N).
+    """
+
+    amplitude: Complexes  # (P, T): a
+    coordinates: Floats  # (P, T, 2): delay l and Doppler v, in bins
+
+    def joined(self, other: "Paths") -> "Paths":
+        return Paths(
+            np.concatenate([self.amplitude, other.amplitude], 1),
+            np.concatenate([self.coordinates, other.coordinates], 1),
+        )
+
+    def response_at(self, shape: tuple[int, int], tx: Ints, n: Ints, m: Ints) -> Complexes:
+        """(R,) the channel on the listed REs, each from its own transmitter."""
+        by_subcarrier, by_symbol = self._factors(shape)
+        return np.asarray((by_subcarrier[tx, n] * by_symbol[tx, m]).sum(-1))
+
+    def response(self, shape: tuple[int, int]) -> Complexes:
+        """(P, N, M) the channel on every RE."""
+        by_subcarrier, by_symbol = self._factors(shape)
+        return by_subcarrier @ by_symbol.mT
+
+    def _factors(self, shape: tuple[int, int]) -> tuple[Complexes, Complexes]:
+        """(P, N, T) with the amplitudes in it, and (P, M, T)."""
+        subcarriers, symbols = shape
+        delay_rate = (np.arange(subcarriers) - subcarriers / 2) * (-2j * np.pi / subcarriers)
+        doppler_rate = np.arange(symbols) * (2j * np.pi / symbols)
+        by_subcarrier = np.exp(delay_rate[:, None] * self.coordinates[:, None, :, 0])
+        by_symbol = np.exp(doppler_rate[:, None] * self.coordinates[:, None, :, 1])
+        return by_subcarrier * self.amplitude[:, None, :], by_symbol

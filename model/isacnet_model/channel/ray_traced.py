@@ -1,0 +1,64 @@
+"""A scene that replays ray-traced paths."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from isacnet_model.arrays import Bools, Complexes, Floats
+from isacnet_model.channel.paths import Paths
+from isacnet_model.channel.scene import PointScene, Scene, Truth
+from isacnet_model.geometry import Deployment
+from isacnet_model.scenario import Scenario
+from isacnet_model.units import power_ratio
+
+_SAME_PATH_BINS = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class TracedPaths:
+    """A paths file. The first four are (frames, Q, P, paths); an unused slot has amplitude 0."""
+
+    amplitude: Complexes
+    delay_s: Floats
+    doppler_hz: Floats
+    is_target: Bools  # for scoring only
+    truth: Floats | None  # (frames, T, 4)
+
+
+class TracedScene:
+    """The file's frames repeat for as long as the run lasts."""
+
+    def __init__(self, scenario: Scenario, traced: TracedPaths) -> None:
+        self._traced, self._deployment = traced, Deployment.of(scenario)
+        self._amplitude_gain = np.sqrt(power_ratio(scenario.sensing.antenna_gain_db))
+        self._bins = np.array([scenario.ofdm.delay_bin_s, scenario.ofdm.doppler_bin_hz])
+
+    def truth(self, frame: int) -> Truth | None:
+        """A target's gain on a link is that of the marked path nearest to where it should be."""
+        if self._traced.truth is None:
+            return None
+        frame %= len(self._traced.amplitude)
+        states, links = self._traced.truth[frame], self._deployment.link_count
+        marked = self._traced.is_target[frame].reshape(links, -1)
+        if not marked.any():
+            return Truth(states, None)
+        paths = self._frame(frame)
+        offset = paths.coordinates.reshape(links, -1, 2)
+        offset = offset - self._deployment.coordinates(states)[:, :, None]
+        distance = np.where(marked, np.abs(offset).max(-1), np.inf)  # (T, L, paths)
+        amplitude = paths.amplitude.reshape(links, -1)[np.arange(links), distance.argmin(-1)]
+        return Truth(states, np.abs(amplitude) ** 2 * (distance.min(-1) < _SAME_PATH_BINS))
+
+    def paths(self, frame: int, receiver: int) -> Paths:
+        paths = self._frame(frame % len(self._traced.amplitude))
+        return Paths(paths.amplitude[receiver], paths.coordinates[receiver])
+
+    def _frame(self, frame: int) -> Paths:
+        traced = self._traced
+        amplitude = traced.amplitude[frame] * self._amplitude_gain
+        coordinates = np.stack([traced.delay_s[frame], traced.doppler_hz[frame]], -1) / self._bins
+        return Paths(amplitude, coordinates * (amplitude != 0)[..., None])
+
+
+def scene_of(scenario: Scenario, traced: TracedPaths | None) -> Scene:
+    return PointScene(scenario) if traced is None else TracedScene(scenario, traced)

@@ -1,0 +1,68 @@
+"""A scene gives each frame's true states and paths, as a pure function of seed and frame."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from isacnet_model.arrays import Floats
+from isacnet_model.channel.motion import true_states
+from isacnet_model.channel.paths import Paths
+from isacnet_model.channel.static_paths import static_paths
+from isacnet_model.geometry import Deployment
+from isacnet_model.link_budget import LinkBudget
+from isacnet_model.scenario import Scenario
+from isacnet_model.streams import Stream
+from isacnet_model.units import power_ratio
+
+_BLOCK_FRAMES = 32  # geometry is worked out for this many frames at once, for speed alone
+
+
+@dataclass(frozen=True)
+class Truth:
+    states: Floats  # (T, 4)
+    gain: Floats | None  # (T, L) the echoes' power gains, where they are known
+
+
+class Scene(Protocol):
+    def truth(self, frame: int) -> Truth | None: ...
+
+    def paths(self, frame: int, receiver: int) -> Paths: ...
+
+
+class PointScene:
+    """The scenario's targets, each with a new uniform phase per link and frame, and its clutter."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        self._deployment, self._budget = Deployment.of(scenario), LinkBudget(scenario)
+        self._rcs_m2 = np.array([power_ratio(target.rcs_dbsm) for target in scenario.target])
+        self._static = static_paths(scenario)
+        self._phases = [Stream(scenario.seed, "phase", q) for q in range(len(scenario.rx))]
+        self._block = -1
+
+    def truth(self, frame: int) -> Truth:
+        row = self._load(frame)
+        return Truth(self._states[row], self._gain[row])
+
+    def paths(self, frame: int, receiver: int) -> Paths:
+        row, transmitters = self._load(frame), len(self._scenario.tx)
+        links = slice(receiver * transmitters, (receiver + 1) * transmitters)
+        magnitude = np.sqrt(self._gain[row, :, links].T)
+        turns = self._phases[receiver].at(frame).random(magnitude.shape)
+        echoes = Paths(
+            magnitude * np.exp(2j * np.pi * turns), self._coordinates[row, :, links].swapaxes(0, 1)
+        )
+        static = self._static[receiver]
+        return echoes.joined(static) if static.amplitude.size else echoes
+
+    def _load(self, frame: int) -> int:
+        block, row = divmod(frame, _BLOCK_FRAMES)
+        if block != self._block:
+            frames = block * _BLOCK_FRAMES + np.arange(_BLOCK_FRAMES)
+            self._block, self._states = block, true_states(self._scenario, frames)
+            self._coordinates = self._deployment.coordinates(self._states)
+            position_m = self._states[..., :2]
+            scale = self._budget.scale(position_m[:, :1])
+            self._gain = self._budget.radar_gain(position_m, self._rcs_m2) * scale
+        return row

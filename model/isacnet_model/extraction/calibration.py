@@ -1,0 +1,127 @@
+"""Clock and carrier offsets of a receiver's links, measured on the direct path.
+
+A carrier offset gives every static path the same Doppler, and a new phase in every frame.
+A clock offset moves the direct path from the delay that the stations' positions give.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from isacnet_model.arrays import Complexes, Floats
+from isacnet_model.extraction.clutter import FITS_PER_ROUND, SEARCH_ROUNDS, StaticResponse
+from isacnet_model.extraction.correlator import Correlator, Echoes
+from isacnet_model.extraction.multipath import fit_paths, resolve_paths
+from isacnet_model.extraction.window import CELLS_PER_BIN, Window
+from isacnet_model.pilots import Pilots
+
+_MOST_STATIC_PATHS = 12
+_DIRECT_PATH_WITHIN = 0.1  # of the strongest static path's power
+_DOPPLER_OVERSAMPLING = 16
+_PHASE_FITS = 2
+
+
+@dataclass(frozen=True)
+class Calibrator:
+    """Removes each link's offsets, and with them the static paths that revealed them."""
+
+    response: StaticResponse  # with the carrier offset taken out
+    delay_offset_bins: Floats  # (P,)
+    doppler_offset_bins: Floats  # (P,)
+    max_targets: int
+
+    @classmethod
+    def learn(cls, warmup: Echoes, direct_delay_bins: Floats, max_targets: int) -> "Calibrator":
+        """From W frames (W, R), given where each direct path should lie (P,)."""
+        pilots = warmup.correlator.pilots
+        doppler = _common_doppler_bins(pilots, warmup.samples[0])
+        response = StaticResponse.fit(
+            pilots, warmup.samples[0] * _undo(pilots, 0 * doppler, doppler)
+        )
+        delay, moving = None, np.zeros_like(warmup.samples)
+        for _ in range(SEARCH_ROUNDS + 1):
+            paths = None
+            for _ in range(FITS_PER_ROUND):
+                steady = warmup.samples * _undo(pilots, 0 * doppler, doppler)
+                phase = _link_phase(pilots, steady - moving, response.samples(pilots))
+                mean = ((steady - moving) * phase.conj()).mean(0)
+                response = StaticResponse.fit(pilots, mean)
+                doppler = doppler + _doppler_error_bins(pilots, mean, response.samples(pilots))
+                if delay is not None:
+                    on_time = _undo(pilots, delay, 0 * doppler)
+                    rest = warmup.with_samples(
+                        (steady - phase * response.samples(pilots)) * on_time
+                    )
+                    paths = paths or resolve_paths(rest, max_targets)
+                    moving = (rest.samples - fit_paths(rest, *paths).residual) / on_time
+            delay = _direct_delay_bins(pilots, mean, direct_delay_bins) - direct_delay_bins
+        assert delay is not None
+        return cls(response, delay, doppler, max_targets)
+
+    def clean(self, echoes: Echoes) -> Complexes:
+        """One frame's samples (1, R) on true time and frequency, less the static paths."""
+        pilots, delay = echoes.correlator.pilots, self.delay_offset_bins
+        samples = echoes.samples * _undo(pilots, delay, self.doppler_offset_bins)
+        static = self.response.samples(pilots) * _undo(pilots, delay, 0 * delay)
+        cleaned = samples - static * _link_phase(pilots, samples, static)
+        # The targets pull at the static paths' phase, so measure it again without them.
+        for _ in range(_PHASE_FITS):
+            rest = echoes.with_samples(cleaned)
+            moving = cleaned - fit_paths(rest, *resolve_paths(rest, self.max_targets)).residual
+            cleaned = samples - static * _link_phase(pilots, samples - moving, static)
+        return cleaned
+
+
+def _undo(pilots: Pilots, delay_bins: Floats, doppler_bins: Floats) -> Complexes:
+    """(R,) the factors that take a delay and a Doppler (P,) out of the samples."""
+    subcarriers, symbols = pilots.shape
+    cycles = delay_bins[pilots.tx] * (pilots.subcarrier / subcarriers - 0.5)
+    cycles -= doppler_bins[pilots.tx] * (pilots.symbol / symbols - 0.5)
+    return np.asarray(np.exp(2j * np.pi * cycles))
+
+
+def _link_phase(pilots: Pilots, samples: Complexes, static: Complexes) -> Complexes:
+    """(W, R) of unit modulus: how far each frame's link is turned against `static` (R,)."""
+    membership = pilots.tx[:, None] == np.arange(len(pilots.counts))
+    return np.asarray(np.exp(1j * np.angle((samples * static.conj()) @ membership))[:, pilots.tx])
+
+
+def _common_doppler_bins(pilots: Pilots, samples: Complexes) -> Floats:
+    """(P,) the Doppler at which static paths, at any delays, explain a frame (R,) best."""
+    symbols = pilots.shape[1]
+    dopplers = np.fft.fftfreq(symbols * _DOPPLER_OVERSAMPLING, 1 / symbols)
+    best = np.zeros(len(pilots.counts))
+    for p in np.flatnonzero(pilots.counts).tolist():
+        own = pilots.span(p)
+        _, row = np.unique(pilots.subcarrier[own], return_inverse=True)
+        matched = np.zeros((row.max() + 1, symbols), complex)
+        matched[row, pilots.symbol[own]] = samples[own] * pilots.values[own].conj()
+        spectra = np.abs(np.fft.fft(matched, len(dopplers))) ** 2
+        explained = (1 / np.bincount(row, pilots.power_w[own])) @ spectra
+        # A comb in time repeats the peak; the smallest offset is the likely one.
+        rivals = dopplers[explained >= explained.max() * (1 - 1e-9)]
+        best[p] = rivals[np.abs(rivals).argmin()]
+    return best
+
+
+def _doppler_error_bins(pilots: Pilots, samples: Complexes, static: Complexes) -> Floats:
+    """(P,) a Gauss-Newton step on the Doppler that is left in `samples` (R,)."""
+    slope: Complexes = static * pilots.symbol * (2j * np.pi / pilots.shape[1])
+    slope -= StaticResponse.fit(pilots, slope).samples(pilots)
+    pull = pilots.sum_by_tx((slope.conj() * (samples - static)).real)
+    stiffness = pilots.sum_by_tx(np.abs(slope) ** 2 + 1e-12 * np.abs(static) ** 2)
+    return pull / np.maximum(stiffness, np.finfo(float).tiny)
+
+
+def _direct_delay_bins(pilots: Pilots, static: Complexes, expected_bins: Floats) -> Floats:
+    """(P,) the delay of the earliest strong path in `static` (R,), near the expected one."""
+    reach_bins = pilots.shape[0] / 4
+    origin = np.column_stack([expected_bins - reach_bins, 0 * expected_bins])
+    cells = int(3 * reach_bins * CELLS_PER_BIN) + 1
+    window = Window(origin, np.full(2, 1 / CELLS_PER_BIN), (cells, 1))
+    echoes = Echoes(Correlator(pilots, window), static[None], np.zeros(1, int))
+    coordinates, present = resolve_paths(echoes, _MOST_STATIC_PATHS)
+    strength = np.abs(fit_paths(echoes, coordinates, present).amplitude) ** 2
+    strong = present & (strength >= _DIRECT_PATH_WITHIN * strength.max(1, keepdims=True))
+    earliest = np.where(strong, coordinates[..., 0], np.inf).min(1)
+    return np.where(strong.any(1), earliest, expected_bins)

@@ -1,0 +1,1 @@
+"""Two thin drivers of the same roles: one process, or Ray actors joined by ZeroMQ."""

@@ -1,0 +1,40 @@
+"""What the driver needs of a backend."""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Literal, Protocol
+
+from isacnet_nodes.wire.messages import Message
+
+
+@dataclass(frozen=True)
+class Health:
+    """News of a node. One that stays `silent` is reported again, as `unresponsive`."""
+
+    node: str
+    change: Literal["ready", "died", "silent", "answering", "unresponsive"]
+    detail: str = ""
+
+
+class Backend(Protocol):
+    hosts: dict[str, str]  # each node's address
+    encrypted: bool
+
+    def start(self, node: str) -> None:
+        """Start or restart it. `poll` then reports it ready or dead, within a time limit."""
+
+    def introduce(self, node: str) -> None:
+        """Let a node that is ready and the others reach each other."""
+
+    def end(self, node: str) -> None:
+        """End it for good, with no further news of it."""
+
+    def inject(self, node: str, fault: str) -> None: ...
+
+    def send(self, node: str, message: Message) -> None:
+        """Never blocks. A message to a node that is not there is dropped."""
+
+    def poll(self, timeout_s: float) -> list[Message | Health]: ...
+
+    def finish(self) -> dict[str, Counter[str]]:
+        """Stop every node. Returns the messages that each one dropped, by cause."""

@@ -1,0 +1,81 @@
+"""One node behind real sockets: the loop that a Ray actor runs."""
+
+import os
+import time
+
+from threadpoolctl import threadpool_limits
+
+from isacnet_nodes.backends.sockets import Keys, Mailbox
+from isacnet_nodes.job import Job
+from isacnet_nodes.node import Node
+from isacnet_nodes.wire import messages
+from isacnet_nodes.wire.encoding import encode, longest_message_bytes
+from isacnet_nodes.wire.messages import DRIVER, PLANNER, Message
+
+HEARTBEAT_S = 0.25
+PLANNING_LIMIT_S = 900.0  # above the ten minutes that the `paper` scheme may take
+_ORPHAN_LIMIT_S = 120.0  # Ray ends a dead driver's actors much sooner, if it can reach them
+
+
+class Server:
+    def __init__(
+        self, name: str, life: int, job: Job, host: str, keys: Keys, driver_address: str
+    ) -> None:
+        self._name, self._life = name, life
+        self._node = Node(name, job)
+        cluster = job.scenario.cluster
+        self._orphan_limit_s = max(_ORPHAN_LIMIT_S, 3 * cluster.silence_s)
+        self._mailbox = Mailbox(host, cluster.ports, keys, longest_message_bytes(job.scenario))
+        self._mailbox.learn(DRIVER, driver_address)
+        self.address, self.pid = self._mailbox.address, os.getpid()
+        self._next_beat = 0.0
+
+    def serve(self) -> None:
+        """Until the driver says stop, or is gone."""
+        try:
+            with threadpool_limits(1):
+                self._loop()
+        finally:
+            self._mailbox.close(flush_s=1)
+
+    def _loop(self) -> None:
+        last_busy = time.monotonic()
+        while time.monotonic() - last_busy < self._orphan_limit_s:
+            self._beat()
+            for data in self._mailbox.receive(HEARTBEAT_S):
+                message = self._node.read(data)
+                if isinstance(message, messages.Stop):
+                    self._tell_driver(leaving=True)
+                    return
+                if message is not None:
+                    self._handle(message, len(data))
+                self._beat()
+                last_busy = time.monotonic()
+        raise TimeoutError(f"heard nothing from the driver for {self._orphan_limit_s:g} s")
+
+    def _handle(self, message: Message, size_bytes: int) -> None:
+        match message:
+            case messages.Peers():
+                for name, address in message.addresses.items():
+                    self._mailbox.learn(name, address)
+                return
+            case messages.Stall():
+                time.sleep(self._orphan_limit_s)
+                raise TimeoutError("stalled, as the scenario's fault asks")
+            case messages.Down():
+                self._mailbox.forget(message.node)
+            case messages.PlanRequest() | messages.Feedback(request=messages.PlanRequest()):
+                if self._name == PLANNER:
+                    self._tell_driver(busy_s=PLANNING_LIMIT_S)
+                    self._next_beat = 0.0
+        for name, data in self._node.answer(message, size_bytes):
+            self._mailbox.send(name, data)
+
+    def _beat(self) -> None:
+        if time.monotonic() >= self._next_beat:
+            self._tell_driver()
+
+    def _tell_driver(self, busy_s: float = 0, leaving: bool = False) -> None:
+        self._next_beat = time.monotonic() + HEARTBEAT_S
+        alive = messages.Alive(self._name, self._life, busy_s, self._node.dropped, leaving)
+        self._mailbox.send(DRIVER, encode(alive))

@@ -1,0 +1,131 @@
+"""ZeroMQ: each process binds one PULL socket, and connects a PUSH socket to each of its peers.
+
+PUSH queues until its peer is there and never drops, so nothing is lost to a slow joiner. The
+driver's window of frames in flight is what bounds the queues.
+"""
+
+import contextlib
+import ipaddress
+import random
+from dataclasses import dataclass, field
+from typing import Self
+
+import zmq
+from zmq.auth.thread import ThreadAuthenticator
+
+from isacnet_model.errors import InputError
+
+_RECEIVE_BATCH = 256
+# Up to this many times the longest honest message is read and counted as oversized. Past it
+# libzmq closes the connection, without allocating anything.
+_OVERSIZE_FACTOR = 8
+
+
+@dataclass(frozen=True)
+class Keys:
+    """CURVE key pairs for one run. They are kept out of `repr`, and so out of logs."""
+
+    server: tuple[bytes, bytes] = field(repr=False)  # public, secret
+    client: tuple[bytes, bytes] = field(repr=False)
+
+    @classmethod
+    def fresh(cls) -> Self:
+        return cls(zmq.curve_keypair(), zmq.curve_keypair())
+
+    def callback(self, domain: str, client_key: bytes) -> bool:
+        """The authenticator asks this of every peer."""
+        return client_key == self.client[0]
+
+
+def is_loopback(host: str) -> bool:
+    return ipaddress.ip_address(host).is_loopback
+
+
+class Mailbox:
+    """Anything that is not on loopback is encrypted, and open only to holders of the keys."""
+
+    def __init__(
+        self, host: str, ports: tuple[int, int] | None, keys: Keys, longest_message_bytes: int
+    ) -> None:
+        self._keys = keys
+        self._context = zmq.Context()
+        self._context.setsockopt(zmq.LINGER, 0)
+        self._context.setsockopt(zmq.IPV6, ":" in host)
+        self._peers: dict[str, str] = {}
+        self._outboxes: dict[str, zmq.Socket[bytes]] = {}
+        self._authenticator: ThreadAuthenticator | None = None
+        self._inbox = self._context.socket(zmq.PULL)
+        self._inbox.maxmsgsize = _OVERSIZE_FACTOR * longest_message_bytes
+        self._inbox.rcvhwm = _RECEIVE_BATCH
+        if not is_loopback(host):
+            self._authenticator = ThreadAuthenticator(self._context)
+            self._authenticator.start()
+            self._authenticator.configure_curve_callback(credentials_provider=keys)
+            self._inbox.curve_secretkey = keys.server[1]
+            self._inbox.curve_server = True
+        try:
+            self.address = self._bind(f"[{host}]" if ":" in host else host, ports)
+        except BaseException:
+            self.close()
+            raise
+
+    def _bind(self, host: str, ports: tuple[int, int] | None) -> str:
+        if ports is None:
+            self._inbox.bind(f"tcp://{host}:*")
+            return self._inbox.getsockopt_string(zmq.LAST_ENDPOINT)
+        # In random order, so that a restarted node seldom inherits its predecessor's traffic.
+        candidates = list(range(ports[0], ports[1] + 1))
+        random.SystemRandom().shuffle(candidates)
+        for port in candidates:
+            try:
+                self._inbox.bind(f"tcp://{host}:{port}")
+            except zmq.ZMQError as error:
+                if error.errno != zmq.EADDRINUSE:
+                    raise
+            else:
+                return f"tcp://{host}:{port}"
+        raise InputError(f"cluster.ports: no port from {ports[0]} to {ports[1]} is free on {host}")
+
+    def learn(self, name: str, address: str) -> None:
+        """Note where a peer is now. The connection is made by the first message to it."""
+        self.forget(name)
+        self._peers[name] = address
+
+    def forget(self, name: str) -> None:
+        self._peers.pop(name, None)
+        if outbox := self._outboxes.pop(name, None):
+            outbox.close()
+
+    def send(self, name: str, data: bytes) -> None:
+        if name in self._peers:
+            if name not in self._outboxes:
+                self._outboxes[name] = self._connect(self._peers[name])
+            self._outboxes[name].send(data, zmq.DONTWAIT)
+
+    def _connect(self, address: str) -> zmq.Socket[bytes]:
+        outbox = self._context.socket(zmq.PUSH)
+        outbox.sndhwm = 0
+        if not is_loopback(host_of(address)):
+            outbox.curve_serverkey = self._keys.server[0]
+            outbox.curve_publickey, outbox.curve_secretkey = self._keys.client
+        outbox.connect(address)
+        return outbox
+
+    def receive(self, timeout_s: float) -> list[bytes]:
+        """What has arrived, waiting up to `timeout_s` for the first message."""
+        messages: list[bytes] = []
+        if self._inbox.poll(round(1000 * timeout_s)):
+            with contextlib.suppress(zmq.Again):
+                while len(messages) < _RECEIVE_BATCH:
+                    messages.append(self._inbox.recv(zmq.DONTWAIT))
+        return messages
+
+    def close(self, flush_s: float = 0) -> None:
+        if self._authenticator is not None:
+            self._authenticator.stop()
+        self._context.destroy(linger=round(1000 * flush_s))
+
+
+def host_of(address: str) -> str:
+    """The host in tcp://HOST:PORT."""
+    return address.removeprefix("tcp://").rpartition(":")[0].strip("[]")

@@ -1,0 +1,43 @@
+"""All that a run needs, in a form that travels to the nodes: none of them reads a file."""
+
+from dataclasses import dataclass
+
+from isacnet_model.channel.ray_traced import TracedPaths
+from isacnet_model.modes import AUTO, parse_format
+from isacnet_model.pilots import Pilots
+from isacnet_model.plan import Plan
+from isacnet_model.scenario import Scenario
+from isacnet_nodes.wire.messages import FUSION
+
+MOST_FRAMES_IN_FLIGHT = 32
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    scenario: Scenario
+    first_plan: Plan | None = None  # already checked; without it the planner makes one
+    traced: TracedPaths | None = None
+    replayed_pilots: Pilots | None = None  # set when the echoes come from a recording
+    record: bool = False
+    realtime: bool = False
+
+    @property
+    def node_names(self) -> list[str]:
+        """A replay has no transmitters and no planner."""
+        if self.replayed_pilots is not None:
+            return [*self.scenario.rx_names, FUSION]
+        return self.scenario.node_names
+
+    @property
+    def needs_whole_grid(self) -> bool:
+        """Otherwise only the sensing REs are ever sent or computed."""
+        fixed = [parse_format(mode) for mode in self.scenario.fusion.modes if mode != AUTO]
+        return (
+            self.record
+            or self.scenario.channel.waveform == "time"
+            or any(form.whole_grid for form in fixed)
+        )
+
+    @property
+    def frames_in_flight(self) -> int:
+        return max(2, min(MOST_FRAMES_IN_FLIGHT, 2**21 // self.scenario.ofdm.res))

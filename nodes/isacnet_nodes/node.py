@@ -1,0 +1,55 @@
+"""A role behind the wire format. Both backends run this and nothing else."""
+
+from collections import Counter
+from typing import Protocol
+
+from isacnet_nodes.job import Job
+from isacnet_nodes.wire.encoding import BadMessage, decode, encode, longest_message_bytes
+from isacnet_nodes.wire.messages import FUSION, PLANNER, Message, Outbox
+
+
+class Role(Protocol):
+    def handle(self, message: Message, size_bytes: int) -> Outbox: ...
+
+
+class Node:
+    def __init__(self, name: str, job: Job) -> None:
+        self.dropped: Counter[str] = Counter()  # bad messages, by cause
+        self._longest_bytes = longest_message_bytes(job.scenario)
+        self._role = _role_of(name, job, self.dropped)
+
+    def read(self, data: bytes) -> Message | None:
+        try:
+            return decode(data, self._longest_bytes)
+        except BadMessage as cause:
+            self.dropped[str(cause)] += 1
+            return None
+
+    def answer(self, message: Message, size_bytes: int) -> list[tuple[str, bytes]]:
+        """What to send, and to whom."""
+        try:
+            outbox = self._role.handle(message, size_bytes)
+        except BadMessage as cause:
+            self.dropped[str(cause)] += 1
+            return []
+        return [(name, encode(reply)) for name, reply in outbox]
+
+
+def _role_of(name: str, job: Job, dropped: Counter[str]) -> Role:
+    """Each process imports only its own role: the planner's solvers are slow to load."""
+    scenario = job.scenario
+    if name == PLANNER:
+        from isacnet_nodes.roles.planner import Planner
+
+        return Planner(job)
+    if name == FUSION:
+        from isacnet_nodes.roles.fusion import FusionBrief, FusionCenter
+
+        return FusionCenter(FusionBrief.of(scenario), dropped)
+    if name in scenario.tx_names:
+        from isacnet_nodes.roles.transmitter import Transmitter
+
+        return Transmitter(job, scenario.tx_names.index(name))
+    from isacnet_nodes.roles.receiver import Receiver
+
+    return Receiver(job, scenario.rx_names.index(name))

@@ -1,0 +1,1 @@
+"""A class per role: messages in, messages out, with no socket, clock or Ray inside."""

@@ -1,0 +1,87 @@
+"""Gathering each frame's messages, so that a node works on frames in order and never mixes two."""
+
+from collections import Counter, deque
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Generic, TypeVar
+
+from isacnet_nodes.job import MOST_FRAMES_IN_FLIGHT
+from isacnet_nodes.wire.encoding import BadMessage
+from isacnet_nodes.wire.messages import Down, Message, PlanPush, Tick
+from isacnet_nodes.wire.schedule import NodePlan
+
+Part = TypeVar("Part")
+Key = tuple[str, int]  # the sender, and which of its messages for the frame
+
+_MOST_FRAMES_HELD = 4 * MOST_FRAMES_IN_FLIGHT
+
+
+@dataclass
+class Frame(Generic[Part]):
+    tick: Tick
+    plan: NodePlan
+    parts: dict[Key, Part]
+    repeats: Counter[Key]
+
+
+@dataclass
+class _Held(Generic[Part]):
+    parts: dict[Key, Part] = field(default_factory=dict)
+    repeats: Counter[Key] = field(default_factory=Counter)
+
+
+class Gatherer(Generic[Part]):
+    def __init__(
+        self, shape: tuple[int, int], tx_count: int, wanted: Callable[[NodePlan], list[Key]]
+    ) -> None:
+        """`wanted` lists the parts of a whole frame under a plan."""
+        self._shape, self._tx_count, self._wanted_under = shape, tx_count, wanted
+        self.plans: dict[int, NodePlan] = {}
+        self._wanted: dict[int, list[Key]] = {}
+        self._ticks: deque[tuple[Tick, set[str]]] = deque()
+        self._held: dict[tuple[int, int], _Held[Part]] = {}  # by frame and plan
+        self._next_frame = 0
+
+    def control(self, message: Message) -> None:
+        """Take a tick, a plan or news of a death. Any other message is not for this node."""
+        match message:
+            case Tick():
+                self._ticks.append((message, set(message.absent)))
+            case Down():
+                for _, absent in self._ticks:
+                    absent.add(message.node)
+            case PlanPush():
+                if message.version not in self.plans:
+                    plan = NodePlan.unpack(message, self._shape, self._tx_count)
+                    self.plans[plan.version] = plan
+                    self._wanted[plan.version] = self._wanted_under(plan)
+            case _:
+                raise BadMessage("unexpected")
+
+    def hold(self, frame: int, plan: int, key: Key, part: Part) -> None:
+        if frame < self._next_frame:
+            raise BadMessage("late")
+        held = self._held.setdefault((frame, plan), _Held())
+        if key in held.parts:
+            held.repeats[key] += 1
+            raise BadMessage("repeated")
+        held.parts[key] = part
+        if len(self._held) > _MOST_FRAMES_HELD:
+            del self._held[max(self._held, key=lambda slot: (slot[1] not in self.plans, slot))]
+            raise BadMessage("stray")
+
+    def complete_frames(self) -> Iterator[Frame[Part]]:
+        """The next frames, as far as each has its plan and all that its living senders owe."""
+        while self._ticks and self._ticks[0][0].plan in self.plans:
+            tick, absent = self._ticks[0]
+            held = self._held.get((tick.frame, tick.plan)) or _Held()
+            wanted = self._wanted[tick.plan]
+            if not all(key in held.parts or key[0] in absent for key in reversed(wanted)):
+                return
+            self._ticks.popleft()
+            self._next_frame = tick.frame + 1
+            self._held = {slot: one for slot, one in self._held.items() if slot[0] > tick.frame}
+            for version in [old for old in self.plans if old < tick.plan]:
+                del self.plans[version], self._wanted[version]
+            parts = {key: part for key, part in held.parts.items() if key[0] not in tick.absent}
+            yield Frame(tick, self.plans[tick.plan], parts, held.repeats)

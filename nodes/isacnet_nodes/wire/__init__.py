@@ -1,0 +1,1 @@
+"""What travels between nodes: messages, their encoding, and the fronthaul payloads."""

@@ -1,0 +1,196 @@
+"""Every message, field by field. Arrays travel as raw little-endian bytes."""
+
+from typing import Annotated, Literal, NamedTuple
+
+from pydantic import Field, StrictBool, StrictBytes, StrictStr
+
+Count = Annotated[int, Field(strict=True, ge=0, lt=2**53)]
+Real = Annotated[float, Field(allow_inf_nan=False)]
+
+DRIVER, FUSION, PLANNER = "driver", "fusion", "planner"
+
+
+class Uplink(NamedTuple):
+    """Receiver to fusion center: the one message that the fronthaul carries and meters."""
+
+    receiver: Count
+    frame: Count
+    plan: Count
+    mode: Count  # index into the scenario's modes
+    unheard: tuple[Count, ...]  # transmitters that this frame lacks
+    payload: StrictBytes  # empty if the receiver has nothing to tell
+
+
+class Air(NamedTuple):
+    """Transmitter to receivers: its frame under each allocation in force."""
+
+    transmitter: Count
+    frame: Count
+    plan: Count
+    samples: tuple[StrictBytes, ...]  # complex64: its sensing REs, or its whole grid
+
+
+class Echo(NamedTuple):
+    """A received grid, on its way into a recording or out of one."""
+
+    receiver: Count
+    frame: Count
+    samples: StrictBytes  # complex64 (N, M)
+
+
+class PlanRequest(NamedTuple):
+    """Ask for plan `version`, to take over from plan `current` at a fixed frame."""
+
+    version: Count
+    from_frame: Count
+    current: Count
+
+
+class Tick(NamedTuple):
+    """Driver to every station and the fusion center: emulated time moves on by one frame."""
+
+    frame: Count
+    plan: Count
+    absent: tuple[StrictStr, ...]
+    request: PlanRequest | None  # the fusion center passes it on, with what it knows by then
+
+
+class PackedPilots(NamedTuple):
+    counts: tuple[Count, ...]
+    indices: StrictBytes  # uint32
+    values: StrictBytes  # complex64
+
+
+class Sparse(NamedTuple):
+    """The entries of an array that are not 0."""
+
+    indices: StrictBytes  # uint32
+    values: StrictBytes
+
+
+class PlanPush(NamedTuple):
+    """Planner to a node. `auto` uses the last allocation, and every other mode the first."""
+
+    version: Count
+    from_frame: Count
+    pilots: tuple[PackedPilots, ...]
+    data_amplitudes: tuple[Sparse, ...]  # float32 (N, M); for a transmitter, its own
+    auto_formats: tuple[StrictStr | None, ...]  # per receiver; None sends nothing
+
+
+class PackedPlan(NamedTuple):
+    sensing_power_w: Sparse  # float64
+    data_power_w: Sparse
+    scheme: StrictStr
+    crb_lower_bound: Real | None
+    seconds: Real
+    notes: tuple[StrictStr, ...]
+
+
+class Planned(NamedTuple):
+    """Planner to driver: the answer to a request. No allocations means that nothing changes."""
+
+    version: Count
+    from_frame: Count
+    allocations: tuple[PackedPlan, ...] = ()
+    auto_formats: tuple[StrictStr | None, ...] = ()
+    planned_for: tuple[Real, ...] = ()
+    pushed_bytes: Count = 0
+    notes: tuple[StrictStr, ...] = ()
+
+
+class Refusal(NamedTuple):
+    """Planner to driver: there can be no first plan."""
+
+    reason: StrictStr
+
+
+class Load(NamedTuple):
+    """What one receiver's link carried in one mode, under the plan in force."""
+
+    messages: Count
+    wire_bytes: Count
+    congested: Count  # messages that came late or found the queue full
+
+
+class Feedback(NamedTuple):
+    """Fusion center to planner."""
+
+    loads: tuple[tuple[Load, ...], ...]  # by mode, then receiver
+    auto_score: Real | None  # mean log-likelihood ratio of `auto`'s estimates
+    prediction: tuple[Real, ...]  # the tracker's, for the middle of the requested plan's term
+    request: PlanRequest | None
+
+
+class LinkResult(NamedTuple):
+    fate: Literal["ok", "late", "lost", "overflow", "silent"]
+    payload_bytes: Count = 0
+    wire_bytes: Count = 0
+    latency_s: Real | None = None
+    reordered: StrictBool = False
+    repeats: Count = 0
+
+
+class ModeResult(NamedTuple):
+    status: StrictStr
+    states: StrictBytes = b""  # float64 (T, 4)
+    tracks: StrictBytes = b""  # float64 (T, 5, 4): each one's state, then its covariance
+    noise_w: StrictBytes = b""  # float64 (L,), infinite for a link that took no part
+    links: tuple[LinkResult, ...] = ()  # per receiver
+
+
+class Fused(NamedTuple):
+    """Fusion center to driver."""
+
+    frame: Count
+    plan: Count
+    modes: tuple[ModeResult, ...]
+
+
+class Down(NamedTuple):
+    """Driver to all: expect nothing more from this node for the frames ticked so far."""
+
+    node: StrictStr
+
+
+class Peers(NamedTuple):
+    addresses: dict[StrictStr, StrictStr]
+
+
+class Alive(NamedTuple):
+    """Node to driver."""
+
+    node: StrictStr
+    life: Count  # how often the node had been started before
+    busy_s: Real  # it may be this long before the next one
+    dropped: dict[StrictStr, Count]
+    leaving: StrictBool
+
+
+class Stall(NamedTuple):
+    """Driver to a node: stop answering, as a scenario's fault asks."""
+
+
+class Stop(NamedTuple):
+    """Driver to all: the run is over."""
+
+
+# A message's place here is its kind on the wire, so add new ones at the end.
+Message = (
+    Uplink
+    | Air
+    | Echo
+    | Tick
+    | PlanRequest
+    | PlanPush
+    | Planned
+    | Refusal
+    | Feedback
+    | Fused
+    | Down
+    | Peers
+    | Alive
+    | Stall
+    | Stop
+)
+Outbox = list[tuple[str, Message]]
