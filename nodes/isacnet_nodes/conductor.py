@@ -9,6 +9,7 @@ from isacnet_model.arrays import Complexes
 from isacnet_model.errors import InputError, RunError
 from isacnet_nodes.backends.base import Backend, Health
 from isacnet_nodes.job import Job
+from isacnet_nodes.patience import PatientClock
 from isacnet_nodes.plan_keeper import PlanKeeper, PlanNews
 from isacnet_nodes.supervisor import Incident, Supervisor
 from isacnet_nodes.wire import messages
@@ -48,7 +49,8 @@ class Conductor:
         self._next_frame = 0
         self._underway = False  # every node has joined, and the first plan is in force
         self._started: float | None = None  # when frame 0 was ticked
-        self._last_news, self._plan_wait_s = time.monotonic(), 0.0
+        self._clock = PatientClock()
+        self._last_news_s = self._plan_wait_s = 0.0
 
     def run(self) -> Iterator[PlanNews | Incident | FrameOutcome]:
         """Frames come out in order, each after the plan that it was sent under."""
@@ -57,7 +59,7 @@ class Conductor:
             polled = time.monotonic()
             for news in self._backend.poll(0 if self._head_is_done() else wait_s):
                 self._take(news)
-                self._last_news = time.monotonic()
+                self._last_news_s = self._clock.elapsed_s()
             if self._started and not self._in_flight and self._plans.is_awaited(self._next_frame):
                 self._plan_wait_s += time.monotonic() - polled
             while self._supervisor.incidents:
@@ -67,7 +69,7 @@ class Conductor:
             self._check_progress()
             while self._head_is_done():
                 yield self._in_flight.pop(next(iter(self._in_flight)))
-                self._last_news = time.monotonic()
+                self._last_news_s = self._clock.elapsed_s()
 
     def _head_is_done(self) -> bool:
         return any(not outcome.waiting_for for outcome in islice(self._in_flight.values(), 1))
@@ -85,7 +87,9 @@ class Conductor:
             if not self._plans.is_ready_for(frame, supervisor.absent):
                 break
             self._underway = True
-            if supervisor.holds_back(frame, drained=not self._in_flight):
+            if supervisor.holds_back(
+                frame, drained=not self._in_flight and self._plans.is_answered
+            ):
                 break
             due = now = time.monotonic()
             self._started = self._started or now
@@ -154,7 +158,7 @@ class Conductor:
             awaited = f"frame {next(iter(self._in_flight))}"
         else:
             limit_s += _PLAN_LIMIT_S + scenario.ofdm.frame_period_s
-        if time.monotonic() - self._last_news > limit_s:
+        if self._clock.elapsed_s() - self._last_news_s > limit_s:
             raise RunError(
                 f"waited {limit_s:g} s for {awaited}, though every node answers; "
                 "check that the hosts can reach each other on cluster.ports"

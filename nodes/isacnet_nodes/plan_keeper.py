@@ -60,6 +60,10 @@ class PlanKeeper:
         if self._request is not None and planned.version == self._request.version:
             self._answer = planned
 
+    @property
+    def is_answered(self) -> bool:
+        return self._request is None or self._answer is not None
+
     def is_awaited(self, frame: int) -> bool:
         return self._request is not None and self._request.from_frame <= frame
 

@@ -4,15 +4,20 @@ An outage lasts `cluster.restart_frames` of emulated time, however long the rest
 so a fault gives the same results on every backend and machine.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from isacnet_model.errors import RunError
+from isacnet_model.scenario import Fault
 from isacnet_nodes.backends.base import Backend, Health
 from isacnet_nodes.job import Job
-from isacnet_nodes.wire.messages import Down
+from isacnet_nodes.wire.messages import PLANNER, Down
 
 _HEALTHY_FRAMES = 100  # a node that has worked this long starts its count of deaths anew
+_FAULT_DETAILS = {
+    "crash": "crashed, as the scenario's fault asks",
+    "stall": "stalled, as the scenario's fault asks",
+}
 
 
 @dataclass(frozen=True)
@@ -39,10 +44,10 @@ class Supervisor:
             (fault for fault in job.scenario.fault if fault.node in self._records),
             key=lambda fault: fault.frame,
         )
-        self._struck: str | None = None  # a fault was injected, and has not shown yet
+        self._struck: Fault | None = None  # injected, and yet to take its full effect
         self.absent = tuple(self._records)
         self.incidents: list[Incident] = []  # the caller takes them out
-        for name in self._records:
+        for name in sorted(self._records, key=lambda name: name != PLANNER):  # it loads slowest
             backend.start(name)
 
     @property
@@ -55,6 +60,8 @@ class Supervisor:
     def on_health(self, health: Health, frame: int) -> bool:
         """`frame` is the next to be ticked. Returns whether a working node was lost."""
         node, record = health.node, self._records[health.node]
+        if record.state == "gone":
+            return False
         if health.change == "ready":
             if not record.ever_ready:
                 self.incidents.append(Incident(node, frame, "started", health.detail))
@@ -68,8 +75,11 @@ class Supervisor:
             record.deaths = 0
         if record.state != "silent":
             record.since_frame = frame
-        if node == self._struck:
-            self._struck = None
+        if self._struck is not None and node == self._struck.node:
+            health = replace(health, detail=_FAULT_DETAILS[self._struck.kind])
+            # Waiting until a stall is given up on keeps the events the same on every machine.
+            if health.change != "silent" or self._realtime:
+                self._struck = None
         if health.change in ("died", "silent"):
             self.incidents.append(Incident(node, frame, health.change, health.detail))
 
@@ -110,7 +120,7 @@ class Supervisor:
     def holds_back(self, frame: int, drained: bool) -> bool:
         """Whether this frame must wait, for a fault to strike or for a node to come back.
 
-        A fault strikes only once every earlier frame is done.
+        A fault strikes only once all earlier work is done, which is what `drained` tells.
         """
         while self._faults and self._faults[0].frame <= frame and self._struck is None:
             fault = self._faults[0]
@@ -119,7 +129,7 @@ class Supervisor:
                 return True
             del self._faults[0]
             if state in ("working", "ready"):
-                self._struck = fault.node
+                self._struck = fault
                 self._backend.inject(fault.node, fault.kind)
         if self._struck is not None:
             return True

@@ -18,7 +18,10 @@ class Health:
 
 class Backend(Protocol):
     hosts: dict[str, str]  # each node's address
-    encrypted: bool
+
+    @property
+    def encrypted(self) -> bool:
+        """Whether the fronthaul is. Known once the fusion center is ready."""
 
     def start(self, node: str) -> None:
         """Start or restart it. `poll` then reports it ready or dead, within a time limit."""

@@ -35,10 +35,9 @@ class InlineBackend:
     def inject(self, node: str, fault: str) -> None:
         self.end(node)
         if fault == "crash":
-            self._news.append(Health(node, "died", "crashed, as the scenario's fault asks"))
+            self._news.append(Health(node, "died"))
         else:
-            detail = "stalled, as the scenario's fault asks"
-            self._news += [Health(node, "silent", detail), Health(node, "unresponsive", detail)]
+            self._news += [Health(node, "silent"), Health(node, "unresponsive")]
 
     def send(self, node: str, message: Message) -> None:
         self._queue.append((node, encode(message)))

@@ -6,33 +6,25 @@ Import this only inside a `ray_session`.
 import time
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any
 
 import ray
-from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from isacnet_model.errors import InputError
+from isacnet_nodes.backends.actor import actor_class, own_error
 from isacnet_nodes.backends.base import Health
-from isacnet_nodes.backends.server import Server
-from isacnet_nodes.backends.sockets import Keys, Mailbox, host_of, is_loopback
+from isacnet_nodes.backends.placement import Placement
+from isacnet_nodes.backends.sockets import Keys, Mailbox, host_answers, host_of, is_loopback
 from isacnet_nodes.job import Job
+from isacnet_nodes.patience import PatientClock
 from isacnet_nodes.wire import messages
 from isacnet_nodes.wire.encoding import BadMessage, decode, encode, longest_message_bytes
-from isacnet_nodes.wire.messages import DRIVER, FUSION, PLANNER, Message
+from isacnet_nodes.wire.messages import DRIVER, FUSION, Message
 
 _WATCH_EVERY_S = 0.05
 _KEEP_ALIVE_S = 5.0
 _GOODBYE_S = 2.0
-_SLIVER = 0.001  # of a pinning resource, so that one unit can hold every node
-
-
-class NodeActor:
-    def open(self, name: str, life: int, job: Job, keys: Keys, driver: str) -> tuple[str, int]:
-        self._server = Server(name, life, job, ray.util.get_node_ip_address(), keys, driver)
-        return self._server.address, self._server.pid
-
-    def serve(self) -> None:
-        self._server.serve()
 
 
 @dataclass
@@ -40,9 +32,9 @@ class _Life:
     number: int
     actor: Any
     call: Any  # `open`, and then `serve`
-    deadline: float  # for the next sign of life
-    address: str | None = None
-    pid: int | None = None
+    deadline_s: float  # for the next sign of life
+    address: str = ""  # known once it is open
+    pid: int = 0
     heard: bool = False
     silent: bool = False
     dropped: Counter[str] = field(default_factory=Counter)
@@ -50,34 +42,34 @@ class _Life:
 
 class RayBackend:
     def __init__(self, job: Job) -> None:
-        self._scenario, self._cluster = job.scenario, job.scenario.cluster
-        self._placement = _placement(job)
+        self._cluster, self._placement = job.scenario.cluster, Placement(job)
         self._keys, self._job = Keys.fresh(), ray.put(job)
         self._longest_bytes = longest_message_bytes(job.scenario)
         host = ray.util.get_node_ip_address()
         self._mailbox = Mailbox(host, self._cluster.ports, self._keys, self._longest_bytes)
-        self.encrypted = not is_loopback(host)
         self.hosts: dict[str, str] = {}
         self._lives: dict[str, _Life] = {}
         self._starts: Counter[str] = Counter()
         self._introduced: dict[str, str] = {}
         self._dropped: defaultdict[str, Counter[str]] = defaultdict(Counter)
-        self._next_watch = self._next_keep_alive = 0.0
+        self._clock = PatientClock()
+        self._next_watch_s = self._next_keep_alive_s = 0.0
+
+    @property
+    def encrypted(self) -> bool:
+        return not is_loopback(self.hosts[FUSION])
 
     def start(self, node: str) -> None:
         self.end(node)
-        # Ray shows an actor's class in `ps`, so each node gets a class of its own name.
-        named = type(f"isacnet_{node}", (NodeActor,), {})
-        actor: Any = ray.remote(named).options(num_cpus=0, **self._placement[node]).remote()
+        actor = actor_class(node).options(**self._placement.options(node)).remote()
         number = self._starts[node]
         self._starts[node] += 1
         call = actor.open.remote(node, number, self._job, self._keys, self._mailbox.address)
-        deadline = time.monotonic() + self._cluster.start_timeout_s
-        self._lives[node] = _Life(number, actor, call, deadline)
+        deadline_s = self._clock.elapsed_s() + self._cluster.start_timeout_s
+        self._lives[node] = _Life(number, actor, call, deadline_s)
 
     def introduce(self, node: str) -> None:
         address = self._lives[node].address
-        assert address is not None
         for other in self._introduced:
             self.send(other, messages.Peers({node: address}))
         self.send(node, messages.Peers(self._introduced))
@@ -97,19 +89,18 @@ class RayBackend:
             self.send(node, messages.Stall())
 
     def send(self, node: str, message: Message) -> None:
-        self._mailbox.send(node, encode(message))
+        self._mailbox.send(node, self._keys.seal + encode(message))
 
     def poll(self, timeout_s: float) -> list[Message | Health]:
-        # Taken first, so that a pause of the driver's own is never held against a node.
-        now = time.monotonic()
         news: list[Message | Health] = []
         for message in self._receive(min(timeout_s, _WATCH_EVERY_S)):
             news += self._on_alive(message) if isinstance(message, messages.Alive) else [message]
-        if now >= self._next_watch:
-            self._next_watch = now + _WATCH_EVERY_S
-            news += self._finished_calls() + self._overdue(now)
-        if now >= self._next_keep_alive:
-            self._next_keep_alive = now + _KEEP_ALIVE_S
+        now_s = self._clock.elapsed_s()
+        if now_s >= self._next_watch_s:
+            self._next_watch_s = now_s + _WATCH_EVERY_S
+            news += self._finished_calls() + self._overdue(now_s)
+        if now_s >= self._next_keep_alive_s:
+            self._next_keep_alive_s = now_s + _KEEP_ALIVE_S
             for node in self._lives:
                 self.send(node, messages.Peers({}))
         return news
@@ -133,23 +124,27 @@ class RayBackend:
         self._mailbox.close()
 
     def _receive(self, timeout_s: float) -> list[Message]:
-        received = []
+        received, seal = [], self._keys.seal
         for data in self._mailbox.receive(timeout_s):
             try:
-                received.append(decode(data, self._longest_bytes))
+                message = decode(data.removeprefix(seal), self._longest_bytes)
+                if not data.startswith(seal):
+                    raise BadMessage("unexpected")
+                received.append(message)
             except BadMessage as cause:
                 self._dropped[DRIVER][str(cause)] += 1
         return received
 
     def _on_alive(self, alive: messages.Alive) -> list[Health]:
         life = self._lives.get(alive.node)
-        if life is None or life.number != alive.life or life.address is None:
+        if life is None or life.number != alive.life:
             return []
-        life.deadline = time.monotonic() + self._cluster.silence_s + alive.busy_s
+        life.deadline_s = self._clock.elapsed_s() + self._cluster.silence_s + alive.busy_s
         life.dropped = Counter(alive.dropped)
         if not life.heard:
             life.heard = True
-            return [Health(alive.node, "ready", f"process {life.pid} on {self.hosts[alive.node]}")]
+            where = f"process {life.pid} at {life.address.removeprefix('tcp://')}"
+            return [Health(alive.node, "ready", where)]
         if life.silent:
             life.silent = False
             return [Health(alive.node, "answering")]
@@ -165,69 +160,46 @@ class RayBackend:
             try:
                 opened = ray.get(call, timeout=self._cluster.silence_s)
             except ray.exceptions.RayError as error:
-                self.end(node)
                 if isinstance(error, InputError) and not life.number:
                     raise InputError(str(error.cause)) from None  # type: ignore[attr-defined]
-                news.append(Health(node, "died", _own_error(error)))
+                news.append(self._lose(node, own_error(error)))
                 continue
-            if life.address is not None:
-                self.end(node)
-                news.append(Health(node, "died", "it left before the run was over"))
+            if life.address:
+                news.append(self._lose(node, "it left before the run was over"))
                 continue
             life.address, life.pid = opened
-            self.hosts[node] = host_of(opened[0])
-            self._mailbox.learn(node, opened[0])
+            self.hosts[node] = host_of(life.address)
+            self._placement.lost_hosts.discard(self.hosts[node])
+            self._mailbox.learn(node, life.address)
             life.call = life.actor.serve.remote()
         return news
 
-    def _overdue(self, now: float) -> list[Health]:
+    def _overdue(self, now_s: float) -> list[Health]:
         cluster, news = self._cluster, []
-        for node, life in list(self._lives.items()):
-            if now < life.deadline:
-                continue
+
+        @cache
+        def is_cut_off(host: str) -> bool:
+            addresses = (life.address for life in self._lives.values())
+            return not host_answers(next(one for one in addresses if host_of(one) == host))
+
+        for node, life in [entry for entry in self._lives.items() if now_s >= entry[1].deadline_s]:
             if not life.heard:
-                waited = "Ray to place and start it"
-                if life.address is not None:
-                    waited = f"it to reach the driver at {self._mailbox.address}"
-                detail = (
-                    f"waited {cluster.start_timeout_s:g} s (cluster.start_timeout_s) for {waited}"
-                )
-                news.append(Health(node, "unresponsive", detail))
+                awaited = "Ray to place and start it"
+                if life.address:
+                    awaited = f"it to reach the driver at {self._mailbox.address}"
+                waited = f"waited {cluster.start_timeout_s:g} s (cluster.start_timeout_s)"
+                news.append(Health(node, "unresponsive", f"{waited} for {awaited}"))
+            elif is_cut_off(host := self.hosts[node]):  # no fault of the node's: start it anew
+                self._placement.lost_hosts.add(host)
+                news.append(self._lose(node, f"its host {host} cannot be reached"))
             elif life.silent:
                 detail = f"no answer for {2 * cluster.silence_s:g} s (twice cluster.silence_s)"
                 news.append(Health(node, "unresponsive", detail))
             else:
-                life.silent, life.deadline = True, now + cluster.silence_s
+                life.silent, life.deadline_s = True, now_s + cluster.silence_s
                 news.append(Health(node, "silent", f"no answer for {cluster.silence_s:g} s"))
         return news
 
-
-def _own_error(error: Exception) -> str:
-    """What the node itself raised, or else what Ray says of its process."""
-    if isinstance(error, ray.exceptions.RayTaskError):
-        return str(error.traceback_str).strip()
-    return f"its process ended. Ray says: {str(error).strip().splitlines()[-1]}"
-
-
-def _placement(job: Job) -> dict[str, dict[str, Any]]:
-    """Each actor's options: pinned by its resource, or else dealt over the hosts in turn."""
-    scenario = job.scenario
-    tables = [*scenario.tx, *scenario.rx, scenario.fusion, scenario.planner]
-    resources = dict(zip(scenario.node_names, (t.ray_resource for t in tables), strict=True))  # type: ignore[attr-defined]
-    hosts = sorted(node["NodeID"] for node in ray.nodes() if node["Alive"])
-    offered = ray.cluster_resources()
-    options: dict[str, dict[str, Any]] = {}
-    for turn, node in enumerate(job.node_names):
-        resource = resources[node]
-        if resource is None:
-            host = NodeAffinitySchedulingStrategy(hosts[turn % len(hosts)], soft=True)
-            options[node] = {"scheduling_strategy": host}
-        elif resource in offered:
-            options[node] = {"resources": {resource: _SLIVER}}
-        else:
-            table = node if node in (FUSION, PLANNER) else f"{node[:2]}.{node[2:]}"
-            raise InputError(
-                f"{table}.ray_resource: no host offers {resource!r}; "
-                f"the cluster has {', '.join(sorted(offered))}"
-            )
-    return options
+    def _lose(self, node: str, cause: str) -> Health:
+        self.end(node)
+        return Health(node, "died", cause)

@@ -1,29 +1,30 @@
-"""Starting a private Ray on loopback, or joining a cluster, and leaving nothing behind."""
+"""Starting a private Ray on loopback, or joining a cluster, and leaving nothing behind.
+
+This leans on Ray's internals, which is why its version is pinned and `tests/cluster` guards them.
+"""
 
 import contextlib
 import logging
 import os
 import secrets
+import signal
 import site
 import socket
 import sys
 import tempfile
+import threading
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from isacnet_model.errors import InputError, RunError
+from isacnet_nodes.backends.host_check import check_hosts
 from isacnet_nodes.interrupts import interrupts_deferred
-from isacnet_nodes.versions import versions
 
-_QUIET = {
-    "RAY_USAGE_STATS_ENABLED": "0",
-    "RAY_USAGE_STATS_REPORT_URL": "disabled",
-    "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",  # or `uv run` would upload the working folder
-}
-_TOKEN = secrets.token_hex(32)  # one per process, since Ray remembers the first that it sees
+_NO_REPORTS = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_USAGE_STATS_REPORT_URL": "disabled"}
+# Each is a Python process that takes a second to start, and serves nothing in a private Ray.
+_NEEDLESS_SERVICES = ("start_api_server", "start_monitor", "start_log_monitor")
 _CONNECT_S = 5.0
-_CLUSTER_CHECK_S = 60.0
 _LONGEST_TEMP_ROOT = 22  # Ray's Unix socket paths must fit in 107 characters
 
 
@@ -31,7 +32,7 @@ _LONGEST_TEMP_ROOT = 22  # Ray's Unix socket paths must fit in 107 characters
 def ray_session(address: str | None = None, workers: int | None = None) -> Iterator[None]:
     """Ray is connected inside the block. A connection that the caller had made is used as it is."""
     if "ray" in sys.modules and sys.modules["ray"].is_initialized():
-        _check_hosts()
+        check_hosts()
         yield
         return
     with contextlib.ExitStack() as cleanup:
@@ -39,7 +40,7 @@ def ray_session(address: str | None = None, workers: int | None = None) -> Itera
             _start_private(cleanup, workers)
         else:
             _join(cleanup, address)
-            _check_hosts()
+            check_hosts()
         yield
 
 
@@ -51,41 +52,43 @@ def private_environment(folder: Path) -> Iterator[None]:
     address through a public DNS server unless it is told that there is no cluster.
     """
     (folder / "ray_bootstrap_config.yaml").write_text("{}")
-    settings = _QUIET | {
+    settings = _NO_REPORTS | {
         "HOME": str(folder),
         "PYTHONUSERBASE": site.getuserbase(),  # so that packages in the real home are still found
         "RAY_TMPDIR": str(folder),
-        "RAY_AUTH_TOKEN": _TOKEN,
+        "RAY_AUTH_TOKEN": secrets.token_hex(32),
         "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
+        "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
         "OPENBLAS_NUM_THREADS": "1",
     }
     with _environment(settings):
         yield
 
 
-def _start_private(cleanup: contextlib.ExitStack, workers: int | None) -> None:
-    short_root = None if len(tempfile.gettempdir()) <= _LONGEST_TEMP_ROOT else "/tmp"
-    folder = tempfile.TemporaryDirectory(prefix="isac", dir=short_root, ignore_cleanup_errors=True)
-    with private_environment(Path(cleanup.enter_context(folder))), interrupts_deferred():
-        import ray
-        from ray._private import ray_constants
+@contextlib.contextmanager
+def private_folder() -> Iterator[Path]:
+    root = None if len(tempfile.gettempdir()) <= _LONGEST_TEMP_ROOT else "/tmp"
+    with tempfile.TemporaryDirectory(prefix="isac", dir=root, ignore_cleanup_errors=True) as name:
+        yield Path(name)
 
-        # Read at import, which the caller may have done long before.
-        cleanup.callback(
-            setattr, ray_constants, "ENABLE_RAY_CLUSTER", ray_constants.ENABLE_RAY_CLUSTER
-        )
-        ray_constants.ENABLE_RAY_CLUSTER = False
-        cleanup.callback(_shut_down)
+
+def _start_private(cleanup: contextlib.ExitStack, workers: int | None) -> None:
+    with _environment({}):
+        from ray._private.node import Node
+
+    with interrupts_deferred(), contextlib.ExitStack() as meanwhile:
+        meanwhile.enter_context(private_environment(cleanup.enter_context(private_folder())))
+        for service in _NEEDLESS_SERVICES:
+            meanwhile.enter_context(_replaced(Node, service, lambda *_, **__: None))
         try:
-            ray.init(
+            _connect(
+                cleanup,
                 address="local",
                 num_cpus=workers,
                 resources={"TPU": 0},
                 num_gpus=0,
                 include_dashboard=False,
                 object_store_memory=256 * 2**20,
-                log_to_driver=False,
-                logging_level=logging.ERROR,
                 _node_ip_address="127.0.0.1",
             )
         except Exception as error:
@@ -97,14 +100,42 @@ def _start_private(cleanup: contextlib.ExitStack, workers: int | None) -> None:
 def _join(cleanup: contextlib.ExitStack, address: str) -> None:
     if address != "auto":
         _check_reachable(address)
-    with _environment(_QUIET), interrupts_deferred():
-        import ray
-
-        cleanup.callback(_shut_down)
+    with _environment(_NO_REPORTS):
         try:
-            ray.init(address=address, log_to_driver=False, logging_level=logging.ERROR)
+            _connect(cleanup, address=address)
         except Exception as error:
-            raise RunError(f"could not join the Ray cluster at {address}: {error}") from error
+            cause = str(error.__cause__ or error).strip()
+            if cause.startswith("No node info found"):
+                cause = "none of its nodes runs on this host; start the run on one that does"
+            raise RunError(f"could not join the Ray cluster at {address}: {cause}") from error
+
+
+def _connect(cleanup: contextlib.ExitStack, **options: Any) -> None:
+    import ray
+    from ray._private import ray_constants
+
+    # Ray read these two from the environment at import, which the caller may have done long ago.
+    # Without the first it swaps a loopback address for the one that leads to a public DNS server;
+    # without the second, `uv run` uploads the working folder.
+    cleanup.enter_context(_replaced(ray_constants, "ENABLE_RAY_CLUSTER", False))
+    cleanup.enter_context(_replaced(ray_constants, "RAY_ENABLE_UV_RUN_RUNTIME_ENV", False))
+    handler = signal.getsignal(signal.SIGTERM)
+    if handler is not None and threading.current_thread() is threading.main_thread():
+        cleanup.callback(signal.signal, signal.SIGTERM, handler)
+    cleanup.callback(_shut_down)
+    _forget_token()
+    ray.init(log_to_driver=False, logging_level=logging.ERROR, **options)
+
+
+def _shut_down() -> None:
+    with interrupts_deferred():
+        sys.modules["ray"].shutdown(wait_for_processes=True)
+        _forget_token()
+
+
+def _forget_token() -> None:
+    """Ray would use the first token that this process saw for every later cluster."""
+    sys.modules["ray._raylet"].AuthenticationTokenLoader.instance().reset_cache()
 
 
 def _check_reachable(address: str) -> None:
@@ -116,56 +147,20 @@ def _check_reachable(address: str) -> None:
         )
     try:
         socket.create_connection((host.strip("[]"), int(port)), _CONNECT_S).close()
-    except OSError as error:
+    except (OSError, UnicodeError) as error:
         raise RunError(
             f"no Ray cluster answers at {address} (waited up to {_CONNECT_S:g} s): {error}"
         ) from error
 
 
-def _check_hosts() -> None:
-    """Every host must have our packages, in the versions that give the same numbers."""
-    import ray
-    from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
-
-    def look() -> Any:  # nested, so that it travels by value to a host that lacks the package
-        try:
-            import isacnet_nodes.backends.server
-            import isacnet_nodes.versions
-
-            return isacnet_nodes.versions.versions()
-        except ImportError as error:
-            return str(error)
-
-    task, ours = ray.remote(look), versions()
-    calls = {
-        task.options(
-            num_cpus=0,
-            scheduling_strategy=NodeAffinitySchedulingStrategy(node["NodeID"], soft=False),
-        ).remote(): node["NodeManagerAddress"]
-        for node in ray.nodes()
-        if node["Alive"]
-    }
-    ray.wait(list(calls), num_returns=len(calls), timeout=_CLUSTER_CHECK_S)
-    for call, host in calls.items():
-        try:
-            theirs = ray.get(call, timeout=1)
-        except ray.exceptions.RayError as error:
-            raise RunError(
-                f"host {host} did not run a first task within {_CLUSTER_CHECK_S:g} s: {error}"
-            ) from error
-        if isinstance(theirs, str):
-            raise RunError(f"host {host} lacks a package ({theirs}); install isacnet there")
-        for package in ("isacnet", "numpy", "cvxpy", "clarabel"):
-            if theirs.get(package) != ours[package]:
-                raise RunError(
-                    f"host {host} has {package} {theirs.get(package)} and this one "
-                    f"{ours[package]}; install the same versions everywhere"
-                )
-
-
-def _shut_down() -> None:
-    with interrupts_deferred():
-        sys.modules["ray"].shutdown()
+@contextlib.contextmanager
+def _replaced(owner: object, name: str, value: object) -> Iterator[None]:
+    before = getattr(owner, name)
+    setattr(owner, name, value)
+    try:
+        yield
+    finally:
+        setattr(owner, name, before)
 
 
 @contextlib.contextmanager

@@ -8,6 +8,7 @@ from threadpoolctl import threadpool_limits
 from isacnet_nodes.backends.sockets import Keys, Mailbox
 from isacnet_nodes.job import Job
 from isacnet_nodes.node import Node
+from isacnet_nodes.patience import PatientClock
 from isacnet_nodes.wire import messages
 from isacnet_nodes.wire.encoding import encode, longest_message_bytes
 from isacnet_nodes.wire.messages import DRIVER, PLANNER, Message
@@ -15,13 +16,14 @@ from isacnet_nodes.wire.messages import DRIVER, PLANNER, Message
 HEARTBEAT_S = 0.25
 PLANNING_LIMIT_S = 900.0  # above the ten minutes that the `paper` scheme may take
 _ORPHAN_LIMIT_S = 120.0  # Ray ends a dead driver's actors much sooner, if it can reach them
+_FROM_PEERS = (messages.Uplink, messages.Air, messages.PlanPush, messages.Feedback)
 
 
 class Server:
     def __init__(
         self, name: str, life: int, job: Job, host: str, keys: Keys, driver_address: str
     ) -> None:
-        self._name, self._life = name, life
+        self._name, self._life, self._seal = name, life, keys.seal
         self._node = Node(name, job)
         cluster = job.scenario.cluster
         self._orphan_limit_s = max(_ORPHAN_LIMIT_S, 3 * cluster.silence_s)
@@ -39,18 +41,23 @@ class Server:
             self._mailbox.close(flush_s=1)
 
     def _loop(self) -> None:
-        last_busy = time.monotonic()
-        while time.monotonic() - last_busy < self._orphan_limit_s:
+        clock, last_order_s = PatientClock(), 0.0
+        while (now_s := clock.elapsed_s()) - last_order_s < self._orphan_limit_s:
             self._beat()
             for data in self._mailbox.receive(HEARTBEAT_S):
-                message = self._node.read(data)
-                if isinstance(message, messages.Stop):
-                    self._tell_driver(leaving=True)
-                    return
-                if message is not None:
-                    self._handle(message, len(data))
+                if from_driver := data.startswith(self._seal):
+                    last_order_s = now_s
+                match message := self._node.read(data.removeprefix(self._seal)):
+                    case None:
+                        pass
+                    case _ if not from_driver and not isinstance(message, _FROM_PEERS):
+                        self._node.dropped["unexpected"] += 1
+                    case messages.Stop():
+                        self._tell_driver(leaving=True)
+                        return
+                    case _:
+                        self._handle(message, len(data))
                 self._beat()
-                last_busy = time.monotonic()
         raise TimeoutError(f"heard nothing from the driver for {self._orphan_limit_s:g} s")
 
     def _handle(self, message: Message, size_bytes: int) -> None:
@@ -69,7 +76,7 @@ class Server:
                     self._tell_driver(busy_s=PLANNING_LIMIT_S)
                     self._next_beat = 0.0
         for name, data in self._node.answer(message, size_bytes):
-            self._mailbox.send(name, data)
+            self._mailbox.send(name, self._seal + data if name == DRIVER else data)
 
     def _beat(self) -> None:
         if time.monotonic() >= self._next_beat:
@@ -78,4 +85,4 @@ class Server:
     def _tell_driver(self, busy_s: float = 0, leaving: bool = False) -> None:
         self._next_beat = time.monotonic() + HEARTBEAT_S
         alive = messages.Alive(self._name, self._life, busy_s, self._node.dropped, leaving)
-        self._mailbox.send(DRIVER, encode(alive))
+        self._mailbox.send(DRIVER, self._seal + encode(alive))

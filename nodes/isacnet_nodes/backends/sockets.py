@@ -4,41 +4,43 @@ PUSH queues until its peer is there and never drops, so nothing is lost to a slo
 driver's window of frames in flight is what bounds the queues.
 """
 
-import contextlib
 import ipaddress
 import random
+import secrets
+import socket
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Self
 
 import zmq
 from zmq.auth.thread import ThreadAuthenticator
 
-from isacnet_model.errors import InputError
+from isacnet_model.errors import InputError, RunError
 
-_RECEIVE_BATCH = 256
+_RECEIVE_BATCH = 64  # also the most that is queued for each peer before TCP holds it back
+_PROBE_S = 1.0
 # Up to this many times the longest honest message is read and counted as oversized. Past it
 # libzmq closes the connection, without allocating anything.
-_OVERSIZE_FACTOR = 8
+_OVERSIZE_FACTOR = 4
 
 
 @dataclass(frozen=True)
 class Keys:
-    """CURVE key pairs for one run. They are kept out of `repr`, and so out of logs."""
+    """One run's secrets. They are kept out of `repr`, and so out of logs."""
 
-    server: tuple[bytes, bytes] = field(repr=False)  # public, secret
+    server: tuple[bytes, bytes] = field(repr=False)  # CURVE: public, secret
     client: tuple[bytes, bytes] = field(repr=False)
+    # It leads every message to or from the driver. Loopback has no CURVE, and without the seal
+    # three stray bytes there could spell an order to stop.
+    seal: bytes = field(repr=False)
 
     @classmethod
     def fresh(cls) -> Self:
-        return cls(zmq.curve_keypair(), zmq.curve_keypair())
+        return cls(zmq.curve_keypair(), zmq.curve_keypair(), secrets.token_bytes(8))
 
     def callback(self, domain: str, client_key: bytes) -> bool:
         """The authenticator asks this of every peer."""
         return client_key == self.client[0]
-
-
-def is_loopback(host: str) -> bool:
-    return ipaddress.ip_address(host).is_loopback
 
 
 class Mailbox:
@@ -47,14 +49,14 @@ class Mailbox:
     def __init__(
         self, host: str, ports: tuple[int, int] | None, keys: Keys, longest_message_bytes: int
     ) -> None:
-        self._keys = keys
+        self._keys, host = keys, numeric_host(host)
         self._context = zmq.Context()
         self._context.setsockopt(zmq.LINGER, 0)
-        self._context.setsockopt(zmq.IPV6, ":" in host)
         self._peers: dict[str, str] = {}
         self._outboxes: dict[str, zmq.Socket[bytes]] = {}
         self._authenticator: ThreadAuthenticator | None = None
         self._inbox = self._context.socket(zmq.PULL)
+        self._inbox.ipv6 = ":" in host
         self._inbox.maxmsgsize = _OVERSIZE_FACTOR * longest_message_bytes
         self._inbox.rcvhwm = _RECEIVE_BATCH
         if not is_loopback(host):
@@ -65,6 +67,9 @@ class Mailbox:
             self._inbox.curve_server = True
         try:
             self.address = self._bind(f"[{host}]" if ":" in host else host, ports)
+        except zmq.ZMQError as error:
+            self.close()
+            raise RunError(f"cannot listen on this host's address {host}: {error}") from error
         except BaseException:
             self.close()
             raise
@@ -104,21 +109,21 @@ class Mailbox:
 
     def _connect(self, address: str) -> zmq.Socket[bytes]:
         outbox = self._context.socket(zmq.PUSH)
-        outbox.sndhwm = 0
+        outbox.sndhwm, outbox.ipv6 = 0, ":" in host_of(address)
         if not is_loopback(host_of(address)):
             outbox.curve_serverkey = self._keys.server[0]
             outbox.curve_publickey, outbox.curve_secretkey = self._keys.client
         outbox.connect(address)
         return outbox
 
-    def receive(self, timeout_s: float) -> list[bytes]:
+    def receive(self, timeout_s: float) -> Iterator[bytes]:
         """What has arrived, waiting up to `timeout_s` for the first message."""
-        messages: list[bytes] = []
         if self._inbox.poll(round(1000 * timeout_s)):
-            with contextlib.suppress(zmq.Again):
-                while len(messages) < _RECEIVE_BATCH:
-                    messages.append(self._inbox.recv(zmq.DONTWAIT))
-        return messages
+            for _ in range(_RECEIVE_BATCH):
+                try:
+                    yield self._inbox.recv(zmq.DONTWAIT)
+                except zmq.Again:
+                    return
 
     def close(self, flush_s: float = 0) -> None:
         if self._authenticator is not None:
@@ -129,3 +134,22 @@ class Mailbox:
 def host_of(address: str) -> str:
     """The host in tcp://HOST:PORT."""
     return address.removeprefix("tcp://").rpartition(":")[0].strip("[]")
+
+
+def numeric_host(host: str) -> str:
+    """Ray lets a host go by its name, and ZeroMQ binds to numbers only."""
+    return str(socket.getaddrinfo(host, None, type=socket.SOCK_STREAM)[0][4][0])
+
+
+def is_loopback(host: str) -> bool:
+    return ipaddress.ip_address(host).is_loopback
+
+
+def host_answers(address: str) -> bool:
+    """Its kernel accepts or refuses a connection, whatever state the process there is in."""
+    port = int(address.rpartition(":")[2])
+    try:
+        socket.create_connection((host_of(address), port), _PROBE_S).close()
+    except OSError as error:
+        return isinstance(error, ConnectionRefusedError)
+    return True

@@ -171,7 +171,7 @@ class FusionCenter:
                 raise BadMessage("late")
             self._unread.append((uplink, size_bytes))
             if len(self._unread) > self._most_unread:
-                del self._unread[0]
+                self._unread.remove(max(self._unread, key=lambda one: (one[0].plan, one[0].frame)))
                 raise BadMessage("stray")
             return
         mode = self._modes[uplink.mode].name

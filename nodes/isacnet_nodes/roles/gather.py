@@ -47,6 +47,9 @@ class Gatherer(Generic[Part]):
         match message:
             case Tick():
                 self._ticks.append((message, set(message.absent)))
+                # A node that nobody waits for can fall behind; the driver is done with these.
+                if len(self._ticks) > _MOST_FRAMES_HELD // 2:
+                    self._pass_frame()
             case Down():
                 for _, absent in self._ticks:
                     absent.add(message.node)
@@ -67,7 +70,7 @@ class Gatherer(Generic[Part]):
             raise BadMessage("repeated")
         held.parts[key] = part
         if len(self._held) > _MOST_FRAMES_HELD:
-            del self._held[max(self._held, key=lambda slot: (slot[1] not in self.plans, slot))]
+            del self._held[max(self._held, key=self._remoteness)]
             raise BadMessage("stray")
 
     def complete_frames(self) -> Iterator[Frame[Part]]:
@@ -78,10 +81,17 @@ class Gatherer(Generic[Part]):
             wanted = self._wanted[tick.plan]
             if not all(key in held.parts or key[0] in absent for key in reversed(wanted)):
                 return
-            self._ticks.popleft()
-            self._next_frame = tick.frame + 1
-            self._held = {slot: one for slot, one in self._held.items() if slot[0] > tick.frame}
+            self._pass_frame()
             for version in [old for old in self.plans if old < tick.plan]:
                 del self.plans[version], self._wanted[version]
             parts = {key: part for key, part in held.parts.items() if key[0] not in tick.absent}
             yield Frame(tick, self.plans[tick.plan], parts, held.repeats)
+
+    def _pass_frame(self) -> None:
+        self._next_frame = self._ticks.popleft()[0].frame + 1
+        self._held = {slot: one for slot, one in self._held.items() if slot[0] >= self._next_frame}
+
+    def _remoteness(self, slot: tuple[int, int]) -> tuple[bool, bool, int]:
+        """Highest for the held frame that is least likely to be real."""
+        frame, plan = slot
+        return frame >= self._next_frame + _MOST_FRAMES_HELD, plan not in self.plans, frame

@@ -70,7 +70,7 @@ class Planner:
     def _next_schedule(self, request: PlanRequest, feedback: Feedback) -> Schedule | None:
         if (current := self._schedules.get(request.current)) is None:
             return None
-        self._schedules = {current.version: current}
+        self._schedules = {v: one for v, one in self._schedules.items() if v >= current.version}
         scenario, state = self._scenario, np.array(current.planned_for)
         if self._chooser is not None:
             loads = feedback.loads[scenario.fusion.modes.index(AUTO)]

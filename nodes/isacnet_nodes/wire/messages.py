@@ -1,11 +1,14 @@
 """Every message, field by field. Arrays travel as raw little-endian bytes."""
 
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, Literal, NamedTuple, TypeVar
 
 from pydantic import Field, StrictBool, StrictBytes, StrictStr
 
 Count = Annotated[int, Field(strict=True, ge=0, lt=2**53)]
-Real = Annotated[float, Field(allow_inf_nan=False)]
+Real = Annotated[float, Field(strict=True, allow_inf_nan=False)]
+Item = TypeVar("Item")
+# Without `fail_fast`, each bad byte of a long message would get an error record of its own.
+Many = Annotated[tuple[Item, ...], Field(fail_fast=True)]
 
 DRIVER, FUSION, PLANNER = "driver", "fusion", "planner"
 
@@ -17,7 +20,7 @@ class Uplink(NamedTuple):
     frame: Count
     plan: Count
     mode: Count  # index into the scenario's modes
-    unheard: tuple[Count, ...]  # transmitters that this frame lacks
+    unheard: Many[Count]  # transmitters that this frame lacks
     payload: StrictBytes  # empty if the receiver has nothing to tell
 
 
@@ -27,7 +30,7 @@ class Air(NamedTuple):
     transmitter: Count
     frame: Count
     plan: Count
-    samples: tuple[StrictBytes, ...]  # complex64: its sensing REs, or its whole grid
+    samples: Many[StrictBytes]  # complex64: its sensing REs, or its whole grid
 
 
 class Echo(NamedTuple):
@@ -51,12 +54,12 @@ class Tick(NamedTuple):
 
     frame: Count
     plan: Count
-    absent: tuple[StrictStr, ...]
+    absent: Many[StrictStr]
     request: PlanRequest | None  # the fusion center passes it on, with what it knows by then
 
 
 class PackedPilots(NamedTuple):
-    counts: tuple[Count, ...]
+    counts: Many[Count]
     indices: StrictBytes  # uint32
     values: StrictBytes  # complex64
 
@@ -73,9 +76,9 @@ class PlanPush(NamedTuple):
 
     version: Count
     from_frame: Count
-    pilots: tuple[PackedPilots, ...]
-    data_amplitudes: tuple[Sparse, ...]  # float32 (N, M); for a transmitter, its own
-    auto_formats: tuple[StrictStr | None, ...]  # per receiver; None sends nothing
+    pilots: Many[PackedPilots]
+    data_amplitudes: Many[Sparse]  # float32 (N, M); for a transmitter, its own
+    auto_formats: Many[StrictStr | None]  # per receiver; None sends nothing
 
 
 class PackedPlan(NamedTuple):
@@ -84,7 +87,7 @@ class PackedPlan(NamedTuple):
     scheme: StrictStr
     crb_lower_bound: Real | None
     seconds: Real
-    notes: tuple[StrictStr, ...]
+    notes: Many[StrictStr]
 
 
 class Planned(NamedTuple):
@@ -92,11 +95,11 @@ class Planned(NamedTuple):
 
     version: Count
     from_frame: Count
-    allocations: tuple[PackedPlan, ...] = ()
-    auto_formats: tuple[StrictStr | None, ...] = ()
-    planned_for: tuple[Real, ...] = ()
+    allocations: Many[PackedPlan] = ()
+    auto_formats: Many[StrictStr | None] = ()
+    planned_for: Many[Real] = ()
     pushed_bytes: Count = 0
-    notes: tuple[StrictStr, ...] = ()
+    notes: Many[StrictStr] = ()
 
 
 class Refusal(NamedTuple):
@@ -116,9 +119,9 @@ class Load(NamedTuple):
 class Feedback(NamedTuple):
     """Fusion center to planner."""
 
-    loads: tuple[tuple[Load, ...], ...]  # by mode, then receiver
+    loads: Many[Many[Load]]  # by mode, then receiver
     auto_score: Real | None  # mean log-likelihood ratio of `auto`'s estimates
-    prediction: tuple[Real, ...]  # the tracker's, for the middle of the requested plan's term
+    prediction: Many[Real]  # the tracker's, for the middle of the requested plan's term
     request: PlanRequest | None
 
 
@@ -136,7 +139,7 @@ class ModeResult(NamedTuple):
     states: StrictBytes = b""  # float64 (T, 4)
     tracks: StrictBytes = b""  # float64 (T, 5, 4): each one's state, then its covariance
     noise_w: StrictBytes = b""  # float64 (L,), infinite for a link that took no part
-    links: tuple[LinkResult, ...] = ()  # per receiver
+    links: Many[LinkResult] = ()  # per receiver
 
 
 class Fused(NamedTuple):
@@ -144,7 +147,7 @@ class Fused(NamedTuple):
 
     frame: Count
     plan: Count
-    modes: tuple[ModeResult, ...]
+    modes: Many[ModeResult]
 
 
 class Down(NamedTuple):

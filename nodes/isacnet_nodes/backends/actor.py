@@ -1,0 +1,31 @@
+"""The Ray actor around a node's server. Import this only inside a `ray_session`."""
+
+from typing import Any
+
+import ray
+
+from isacnet_nodes.backends.server import Server
+from isacnet_nodes.backends.sockets import Keys
+from isacnet_nodes.job import Job
+
+
+class NodeActor:
+    def open(self, name: str, life: int, job: Job, keys: Keys, driver: str) -> tuple[str, int]:
+        self._server = Server(name, life, job, ray.util.get_node_ip_address(), keys, driver)
+        return self._server.address, self._server.pid
+
+    def serve(self) -> None:
+        self._server.serve()
+
+
+def actor_class(node: str) -> Any:
+    """Ray shows an actor's class in `ps`, so each node gets a class of its own name."""
+    return ray.remote(num_cpus=0)(type(f"isacnet_{node}", (NodeActor,), {}))
+
+
+def own_error(error: Exception) -> str:
+    """What the node itself raised, or else what Ray says of its process."""
+    if isinstance(error, ray.exceptions.RayTaskError):
+        return str(error.traceback_str).strip()
+    last_line = str(error).strip().splitlines()[-1]
+    return f"its process ended. Ray says: {last_line.partition(' Some common causes')[0]}"
