@@ -34,7 +34,7 @@ def print_summary(summary: RunSummary | PlanningSummary, folder: Path) -> None:
     print_table(tables.plan_table(summary))
     if isinstance(summary, RunSummary):
         print_table(tables.accuracy_table(summary))
-        if _links_matter(summary):
+        if tables.links_matter(summary):
             print_table(_brief(tables.link_table(summary)))
         for table in (tables.detection_table, tables.tracking_table, tables.event_table):
             print_table(table(summary))
@@ -58,17 +58,6 @@ def print_table(table: tables.Table) -> None:
     # Numbers are never cut short to fit a narrow terminal.
     console = Console(highlight=False, width=max(Console().width, 120))
     console.print(Text(table.title, "bold"), shown, *map(Text, table.notes), "", sep="\n")
-
-
-def _links_matter(summary: RunSummary) -> bool:
-    return any(
-        link.utilisation is not None
-        or link.lost
-        or link.late
-        or (link.latency and link.latency.max_s)
-        for mode in summary.modes.values()
-        for link in mode.receivers.values()
-    )
 
 
 def _brief(table: tables.Table) -> tables.Table:

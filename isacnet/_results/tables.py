@@ -82,6 +82,18 @@ def accuracy_table(summary: RunSummary) -> Table:
     return Table(title, [*header, "bytes\n/frame", "load\nkbit/s", "3GPP\nclass"], rows, notes)
 
 
+def links_matter(summary: RunSummary) -> bool:
+    """Whether any link was less than ideal."""
+    return any(
+        link.utilisation is not None
+        or link.lost
+        or link.late
+        or (link.latency and link.latency.max_s)
+        for mode in summary.modes.values()
+        for link in mode.receivers.values()
+    )
+
+
 def link_table(summary: RunSummary) -> Table:
     rows = [
         [

@@ -1,0 +1,86 @@
+"""The report of `isacnet run`."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from isacnet._input.plan_file import read_plan
+from isacnet._input.scenario_file import load_scenario
+from isacnet._report import accuracy, maps, timeline
+from isacnet._report.conditions import condition_blocks
+from isacnet._report.page import Block, Heading, Page
+from isacnet._report.scene import scene_chart
+from isacnet._results import tables
+from isacnet._results.estimates import read_estimates
+from isacnet._results.scoring import OK
+from isacnet._results.summary import RunSummary
+from isacnet._study.scores import mode_rows
+
+_MOST_FRAMES = 2000  # more would make the figures slower, not clearer
+
+
+def run_page(folder: Path, summary: RunSummary) -> Page:
+    return Page("isacnet run", summary.warnings, summary.versions, _blocks(folder, summary))
+
+
+def _blocks(folder: Path, summary: RunSummary) -> Iterator[Block]:
+    scenario, plan = load_scenario(folder / "scenario.toml"), read_plan(folder / "plan.npz")
+    estimates = read_estimates(folder, min(summary.frames, _MOST_FRAMES))
+    is_whole = summary.frames <= _MOST_FRAMES
+    modes = summary.modes.values()
+
+    yield tables.accuracy_table(summary)
+    rows = mode_rows(summary, folder if is_whole else None)
+    if accuracy.plottable(rows, "wire_bytes_per_frame"):
+        yield accuracy.bytes_chart(rows)
+    yield Heading("Deployment and estimates")
+    if not is_whole:
+        yield (
+            f"Figures of single estimates show the first {_MOST_FRAMES:,} frames. The tables and "
+            f"the figures of totals cover all {summary.frames:,}."
+        )
+    yield scene_chart(scenario, plan, estimates)
+
+    has_gaps = any(set(mode.statuses) - {OK} for mode in modes)
+    eventful = summary.events or summary.warmup_frames or len(summary.plans) > 1
+    if estimates and (has_gaps or eventful or scenario.is_tracking):
+        yield Heading("Over time")
+        yield timeline.error_chart(summary, estimates)
+    if (events := tables.event_table(summary)).rows:
+        yield Heading("Outages")
+        yield events
+    if any(mode.tracking for mode in modes):
+        yield Heading("Tracking")
+        yield tables.tracking_table(summary)
+    if estimates and any(mode.detection for mode in modes):
+        yield Heading("Misses and false alarms")
+        yield tables.detection_table(summary)
+        yield timeline.detection_chart(estimates)
+
+    yield Heading("REs and power")
+    yield tables.plan_table(summary)
+    yield maps.allocation_chart(plan)
+    if len(summary.plans) > 1:
+        yield _replanning_table(summary)
+    yield Heading("Fronthaul")
+    if tables.links_matter(summary):
+        yield timeline.link_chart(summary)
+    yield tables.link_table(summary)
+    yield tables.realtime_table(summary)
+    yield from condition_blocks(scenario, summary)
+
+
+def _replanning_table(summary: RunSummary) -> tables.Table:
+    rows = [
+        [
+            str(plan.version),
+            str(plan.from_frame),
+            *(f"{value:.1f}" for value in plan.planned_for),
+            str(sum(plan.sensing_res)),
+            f"{plan.pushed_wire_bytes:,}",
+            ", ".join(name or "none" for name in plan.auto_formats) or "-",
+        ]
+        for plan in summary.plans
+    ]
+    header = ["plan", "from\nframe", "for x\nm", "y\nm", "vx\nm/s", "vy\nm/s", "sensing\nREs"]
+    header += ["pushed\nbytes", "formats\nof auto"]
+    return tables.Table("Replanning", header, rows, ["The map above shows the first plan."])

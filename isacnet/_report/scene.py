@@ -1,0 +1,148 @@
+"""The deployment with the estimates, and their errors beside the bound's ellipse."""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from isacnet._report import maps, style
+from isacnet._report.page import Chart
+from isacnet._results.estimates import Estimates
+from isacnet_model import bounds
+from isacnet_model.arrays import Floats
+from isacnet_model.downlink import user_positions_m
+from isacnet_model.modes import AUTO, parse_format
+from isacnet_model.plan import Plan
+from isacnet_model.scenario import Scenario
+
+_RADIUS_95 = math.sqrt(-2 * math.log(0.05))  # of a plane Gaussian, in standard deviations
+_MOST_LINK_STATES = 100_000  # links x states over which a bound is averaged
+_MOST_NAMES = 12
+_DOTS = {"linestyle": "", "markersize": 2.5, "markeredgewidth": 0.4, "markerfacecolor": "none"}
+_PLANES = (("Position", "m", slice(0, 2)), ("Velocity", "m/s", slice(2, 4)))
+
+
+def scene_chart(scenario: Scenario, plan: Plan, estimates: dict[str, Estimates]) -> Chart:
+    scored = any(np.isfinite(one.state - one.truth).any() for one in estimates.values())
+    size_in = (2.55, style.WIDTH_IN) if scored else (3.8, 4.2)
+    figure, (grid,) = style.new_figure(1, 3 if scored else 1, *size_in)
+    limits = {mode: _bounds(scenario, plan, mode, one) for mode, one in estimates.items()}
+    entries = _draw_deployment(grid[0], scenario)
+    for mode, one in estimates.items():
+        look = style.mode_look(mode)
+        grid[0].plot(*one.state[:, :2].T, **look, **_DOTS)
+        entries.append(style.key(mode, linestyle="", markerfacecolor="none", **look))
+    caption = "The stations, the searched area and the estimates."
+    if drawable := [mode for mode in limits if len(limits[mode][0])]:
+        factor = _draw_magnified(grid[0], scenario, *limits[drawable[0]])
+        entries.append(style.key("bound, 95%", linestyle="--", linewidth=0.9))
+        caption += (
+            f" The ellipses there are the bound of {drawable[0]}, magnified {factor:g} times."
+        )
+    if scored:
+        caption += " Beside it, each estimate minus the truth."
+        for axes, (name, unit, block) in zip(grid[1:], _PLANES, strict=True):
+            errors = {mode: (one.state - one.truth)[:, block] for mode, one in estimates.items()}
+            spreads = {mode: limits[mode][1].mean(0)[block, block] for mode in drawable}
+            caption += _draw_errors(axes, name, unit, errors, spreads)
+    if drawable:
+        caption += (
+            " An ellipse holds 95% of Gaussian errors at the bound. Its size is the mean over the"
+            " frames, and its shape that of the first plan with every link present."
+        )
+    style.add_legend(figure, entries)
+    return Chart("deployment", figure, caption)
+
+
+def _draw_deployment(axes: Axes, scenario: Scenario) -> list[Line2D]:
+    (left, right), (bottom, top) = scenario.sensing.area_m
+    corners = [left, right, right, left, left], [bottom, bottom, top, top, bottom]
+    entries = [style.key("Tx", **maps.TX_LOOK), style.key("Rx", **maps.RX_LOOK)]
+    entries += axes.plot(*corners, color=style.GREY, linewidth=0.6, label="area")
+    maps.draw_stations(axes, scenario)
+    for label, marker, places_m in (
+        ("user", "+", user_positions_m(scenario)),
+        ("clutter", "x", np.array([one.position_m for one in scenario.clutter])),
+    ):
+        if len(places_m):
+            entries += axes.plot(*places_m.T, marker, color=style.BLACK, label=label)
+    stations = [*scenario.tx, *scenario.rx]
+    if len(stations) <= _MOST_NAMES:
+        sites: dict[tuple[float, float], list[str]] = {}
+        for name, station in zip(scenario.node_names, stations, strict=False):
+            sites.setdefault(station.position_m, []).append(name)
+        for site_m, names in sites.items():
+            offset = (0, 5) if 2 * site_m[1] >= bottom + top else (0, -11)
+            placing: dict[str, Any] = {"textcoords": "offset points", "ha": "center", "size": 7}
+            axes.annotate(", ".join(names), site_m, offset, **placing)
+    axes.set(xlabel="x (m)", ylabel="y (m)", title="Deployment", xmargin=0.13, ymargin=0.13)
+    axes.set_aspect("equal", "datalim")
+    axes.set_box_aspect(1)
+    axes.locator_params(nbins=5)
+    return entries
+
+
+def _bounds(scenario: Scenario, plan: Plan, mode: str, rows: Estimates) -> tuple[Floats, Floats]:
+    """True states (S, 4) spread over the run, and the bound's covariance (S, 4, 4) at each.
+
+    The saved rows hold each bound's trace but not its shape, which is worked out again.
+    """
+    known = np.flatnonzero(np.isfinite(rows.position_bound_m + rows.state[:, 0]))
+    if not len(known):
+        return np.zeros((0, 4)), np.zeros((0, 4, 4))
+    # Drawn at random, since a stride could fall in step with the targets.
+    most = _MOST_LINK_STATES // (len(scenario.tx) * len(scenario.rx))
+    known = np.sort(np.random.default_rng(0).permutation(known)[:most])
+    form = None if mode == AUTO else parse_format(mode)
+    shape = bounds.state_bound(scenario, plan.sensing_power_w, rows.truth[known], form)
+    finite = np.isfinite(shape).all((1, 2))
+    known, shape = known[finite], shape[finite]
+    sizes = np.stack([rows.position_bound_m[known], rows.velocity_bound_mps[known]], -1)
+    scale = np.repeat(sizes / np.sqrt(np.stack(bounds.block_variances(shape), -1)), 2, axis=-1)
+    return rows.truth[known], shape * scale[:, :, None] * scale[:, None, :]
+
+
+def _draw_magnified(axes: Axes, scenario: Scenario, states: Floats, covariances: Floats) -> float:
+    """An ellipse for each group of nearby states. Returns the magnification."""
+    side_m, outlines = float(np.ptp(scenario.sensing.area_m, axis=1).max()), []
+    while len(states):
+        near = np.hypot(*(states - states[0])[:, :2].T) <= 0.2 * side_m
+        outlines.append((states[near, :2].mean(0), _ellipse(covariances[near, :2, :2].mean(0))))
+        states, covariances = states[~near], covariances[~near]
+    wanted = max(0.15 * side_m / max(np.abs(outline).max() for _, outline in outlines), 1)
+    decade = 10.0 ** math.floor(math.log10(wanted))
+    factor = decade * max(step for step in (1, 2, 3, 5) if step * decade <= wanted)
+    for centre_m, outline in outlines:
+        axes.plot(*(centre_m + factor * outline).T, "--", color=style.BLACK, linewidth=0.8)
+    return factor
+
+
+def _draw_errors(
+    axes: Axes, name: str, unit: str, errors: dict[str, Floats], spreads: dict[str, Floats]
+) -> str:
+    """Returns a sentence on the errors that fall outside the panel, if any do."""
+    outlines = {mode: _ellipse(spread) for mode, spread in spreads.items()}
+    sizes = {mode: np.abs(one[np.isfinite(one[:, 0])]).max(1) for mode, one in errors.items()}
+    typical = min(float(np.percentile(one, 90)) for one in sizes.values() if len(one))
+    reach = 1.6 * max([typical, 1e-12, *(np.abs(one).max() for one in outlines.values())])
+    for mode, error in errors.items():
+        look = style.mode_look(mode)
+        axes.plot(*error.T, alpha=0.6, **look, **_DOTS)
+        if mode in outlines:
+            axes.plot(*outlines[mode].T, "--", color=look["color"], linewidth=1, zorder=3)
+    axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal", title=f"{name} error")
+    axes.set(xlabel=f"x ({unit})", ylabel=f"y ({unit})")
+    axes.locator_params(nbins=5)
+    outside = [f"{n} of {mode}" for mode, one in sizes.items() if (n := np.sum(one > reach))]
+    return f" {name} errors outside the panel: {', '.join(outside)}." if outside else ""
+
+
+def _ellipse(covariance: Floats) -> Floats:
+    """(65, 2) the outline that holds 95% of a Gaussian of covariance (2, 2)."""
+    variances, directions = np.linalg.eigh(covariance)
+    turn = np.linspace(0, 2 * np.pi, 65)
+    circle = np.stack([np.cos(turn), np.sin(turn)], -1)
+    outline: Floats = _RADIUS_95 * (circle * np.sqrt(np.maximum(variances, 0))) @ directions.T
+    return outline

@@ -1,0 +1,135 @@
+"""One look for every figure. Colours are Okabe and Ito's, which colour-blind readers tell apart."""
+
+import math
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
+from typing import Any
+
+import matplotlib.rcsetup
+import matplotlib.style
+from matplotlib import ticker
+from matplotlib.artist import Artist
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.textpath import TextPath
+from matplotlib.transforms import Affine2D
+
+from isacnet_model.modes import AUTO, parse_format
+
+BLUE, ORANGE, GREEN, VERMILION = "#0072b2", "#e69f00", "#009e73", "#d55e00"
+PURPLE, SKY, BLACK, GREY = "#cc79a7", "#56b4e9", "#000000", "#777777"
+PALETTE = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK, GREY)
+MARKERS = "os^vDP<>Xp"
+WIDTH_IN = 7.16  # both columns of an IEEE page
+Look = dict[str, Any]  # keywords of a line
+
+_SETTINGS = {
+    "font.size": 8,
+    "axes.titlesize": 8,
+    "figure.titlesize": 8,
+    "figure.labelsize": 8,
+    "legend.fontsize": 7.5,
+    "xtick.labelsize": 7,
+    "ytick.labelsize": 7,
+    "axes.linewidth": 0.6,
+    "axes.prop_cycle": matplotlib.rcsetup.cycler(color=PALETTE),
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "grid.color": "#e6e6e6",
+    "grid.linewidth": 0.5,
+    "lines.linewidth": 1.1,
+    "lines.markersize": 4.5,
+    "lines.markeredgewidth": 0.8,
+    "legend.frameon": False,
+    "legend.columnspacing": 1.2,
+    "legend.handletextpad": 0.5,
+    "image.origin": "lower",
+    "image.aspect": "auto",
+    "image.interpolation": "none",
+    "text.parse_math": False,  # a user's dollar sign is a dollar sign
+    "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
+}
+_PLAIN_MODES = {
+    "slf-grid": (BLACK, "s"),
+    "slf": (BLUE, "o"),
+    "plf": (VERMILION, "D"),
+    "plf-ls": (ORANGE, "d"),
+    AUTO: (BLACK, "*"),
+}
+
+
+def house_style() -> AbstractContextManager[None]:
+    """The caller's own matplotlib settings have no effect inside, and are back afterwards."""
+    return matplotlib.style.context(["default", _SETTINGS])
+
+
+def new_figure(
+    rows: int, columns: int, height_in: float, width_in: float = WIDTH_IN, **sharing: Any
+) -> tuple[Figure, Any]:
+    """A figure and its axes (rows, columns)."""
+    figure = Figure((width_in, height_in), layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False, **sharing)
+
+
+def mode_look(mode: str) -> Look:
+    """From the name alone, so the same in every figure: a colour per kind, a marker per size."""
+    if mode in _PLAIN_MODES:
+        colour, marker = _PLAIN_MODES[mode]
+        return {"color": colour, "marker": marker}
+    form = parse_format(mode)
+    if form.mantissa_bits:
+        colour, size, markers = SKY, form.mantissa_bits, "v<^>"
+    elif form.peaks:
+        colour, size, markers = GREEN, form.peaks, "XPp8*h"
+    else:
+        assert form.fft_points
+        colour, size, markers = PURPLE if form.weighted else GREY, form.fft_points, "ho^s>vD<Pp"
+        markers = markers if form.weighted else markers[::-1]
+    if size.bit_count() == 1:
+        return {"color": colour, "marker": markers[(size.bit_length() - 2) % len(markers)]}
+    digits = TextPath((0, 0), str(size))
+    centre = digits.get_extents().get_points().mean(0)
+    return {"color": colour, "marker": digits.transformed(Affine2D().translate(*-centre))}
+
+
+def series_look(index: int) -> Look:
+    return {"color": PALETTE[index % len(PALETTE)], "marker": MARKERS[index % len(MARKERS)]}
+
+
+def key(label: str, **look: Any) -> Line2D:
+    """An entry for a legend."""
+    return Line2D([], [], label=label, **{"color": BLACK, **look})
+
+
+def add_legend(figure: Figure, entries: Sequence[Artist]) -> None:
+    """Below the panels, where it hides no data. The figure grows to make room."""
+    labels = [shortened(str(entry.get_label()), 48) for entry in entries]
+    if not labels:
+        return
+    for rows in range(1, len(labels) + 1):
+        widths = [max(map(len, labels[i : i + rows])) for i in range(0, len(labels), rows)]
+        if sum(0.42 + 0.06 * width for width in widths) <= figure.get_figwidth():
+            break
+    figure.legend(entries, labels, loc="outside lower center", ncols=len(widths))
+    figure.set_figheight(figure.get_figheight() + 0.1 + 0.16 * rows)
+
+
+def shortened(text: str, length: int) -> str:
+    text = " ".join(text.split())
+    return text if len(text) <= length else text[: length - 1] + "…"
+
+
+def plain_log_ticks(axis: Axis, most: int = 7) -> None:
+    """Label a logarithmic axis as 0.2, 50 or 10M. Call it once the limits are final."""
+    low, high = sorted(axis.get_view_interval())
+    decades = math.log10(high / low)
+    if decades < 0.7:
+        axis.set_major_locator(ticker.MaxNLocator(most - 2, steps=[1, 2, 5, 10]))
+    else:
+        steps = next(s for s in ((1, 2, 5), (1, 3), (1,)) if len(s) * decades <= most or s == (1,))
+        axis.set_major_locator(ticker.LogLocator(subs=steps, numticks=most + 2))
+    axis.set_minor_locator(ticker.NullLocator())
+    large = ticker.EngFormatter(sep="")
+    axis.set_major_formatter(lambda value, _: large(value) if value >= 1e3 else f"{value:.4g}")

@@ -1,0 +1,1 @@
+"""Studies: a sweep of scenarios, run in parallel and saved point by point."""
