@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from isacnet._planning import PlanResult, plan
     from isacnet._results.estimates import Estimates
     from isacnet._run import RunResult, run
+    from isacnet._study.api import StudyResult, study
     from isacnet_model.errors import InputError, RunError
     from isacnet_model.plan import Plan
     from isacnet_model.scenario import Scenario
@@ -24,9 +25,11 @@ __all__ = [
     "RunError",
     "RunResult",
     "Scenario",
+    "StudyResult",
     "load_scenario",
     "plan",
     "run",
+    "study",
 ]
 
 _HOMES = {
@@ -34,6 +37,7 @@ _HOMES = {
     "isacnet._planning": ("PlanResult", "plan"),
     "isacnet._results.estimates": ("Estimates",),
     "isacnet._run": ("RunResult", "run"),
+    "isacnet._study.api": ("StudyResult", "study"),
     "isacnet_model.errors": ("InputError", "RunError"),
     "isacnet_model.plan": ("Plan",),
     "isacnet_model.scenario": ("Scenario",),

@@ -92,6 +92,35 @@ def plan(
 
 
 @app.command()
+def study(
+    source: Annotated[
+        str, typer.Argument(metavar="NAME|FILE", help="`isacnet init list` shows the names.")
+    ],
+    backend: BackendName = "ray",
+    address: Address = None,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", help="Points at a time. Default: one per core.")
+    ] = None,
+    quick: Annotated[bool, typer.Option("--quick", help="A tenth of the frames.")] = False,
+    settings: Settings = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Default: this study's own, under results/.")
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Start afresh, not resume.")] = False,
+) -> None:
+    """Sweep parameters. The same command resumes an interrupted study."""
+    from isacnet._input.overrides import parse_settings
+    from isacnet._study.api import default_folder, run_study
+    from isacnet._study.study_file import load_study
+    from isacnet._terminal import print_study, show_log_messages
+
+    show_log_messages()
+    loaded = load_study(source, parse_settings(settings or []), quick)
+    folder = out or default_folder(loaded)
+    print_study(run_study(loaded, backend.lower(), address, workers, folder, force, progress=True))
+
+
+@app.command()
 def init(
     name: Annotated[
         str, typer.Argument(metavar="[NAME]", help="An example or a study; `list` shows them.")
@@ -116,7 +145,15 @@ def init(
 @app.command()
 def report(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
     """Redraw the report from saved results."""
-    _show(folder)
+    from isacnet._report import write_report
+    from isacnet._study.store import Store, holds_study
+    from isacnet._terminal import print_study
+
+    if holds_study(folder):
+        write_report(folder)
+        print_study(Store.open(folder))
+    else:
+        _show(folder)
 
 
 def _show(folder: Path) -> None:

@@ -15,13 +15,20 @@ def starters() -> dict[str, Path]:
     return {path.stem: path for kind in (EXAMPLES, STUDIES) for path in sorted(kind.glob("*.toml"))}
 
 
-def write_starter(name: str, out: Path | None, force: bool) -> list[Path]:
-    """Write the file, and beside it any files that it names. Returns them, that one first."""
-    known = starters()
+def find_starter(name: str, kind: Path | None = None) -> Path:
+    """`kind` is `EXAMPLES` or `STUDIES`, to look among those alone."""
+    known = {known: path for known, path in starters().items() if kind in (None, path.parent)}
     if (source := known.get(name.lower().removesuffix(".toml"))) is None:
         near = difflib.get_close_matches(name, known, 1)
         hint = f"did you mean {near[0]}? " if near else ""
-        raise InputError(f"nothing is called {name!r}; {hint}There are {', '.join(known)}")
+        what = {STUDIES: "no built-in study", EXAMPLES: "no example", None: "nothing"}[kind]
+        raise InputError(f"{what} is called {name!r}; {hint}There are {', '.join(known)}")
+    return source
+
+
+def write_starter(name: str, out: Path | None, force: bool) -> list[Path]:
+    """Write the file, and beside it any files that it names. Returns them, that one first."""
+    source = find_starter(name)
     file_name = "scenario.toml" if source.stem == "default" else source.name
     target = Path(file_name) if out is None else out if out.suffix == ".toml" else out / file_name
     copies = {target: source} | {target.with_name(one.name): one for one in _companions(source)}
@@ -42,5 +49,6 @@ def write_starter(name: str, out: Path | None, force: bool) -> list[Path]:
 
 
 def _companions(source: Path) -> list[Path]:
-    paths = read_toml(source).content.get("channel", {}).get("paths")
-    return [source.with_name(paths)] if paths else []
+    content = read_toml(source).content
+    names = [content.get("channel", {}).get("paths"), *content.get("studies", ())]
+    return [source.with_name(name) for name in names if name]

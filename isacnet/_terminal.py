@@ -1,6 +1,7 @@
 """What the command line prints: results on standard output, all else on standard error."""
 
 import logging
+from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,7 +13,10 @@ from rich.text import Text
 from isacnet._progress import stderr
 from isacnet._results import tables
 from isacnet._results.summary import PlanningSummary, RunSummary
+from isacnet._study import tables as study_tables
+from isacnet._study.store import Store
 
+_MOST_STUDY_ROWS = 60
 _BRIEF_LINK_COLUMNS = (0, 1, 2, 6, 7, 8, 9, 13)
 
 
@@ -44,6 +48,21 @@ def print_summary(summary: RunSummary | PlanningSummary, folder: Path) -> None:
                 f"{summary.frames_per_second:,.0f} frames a second on the {summary.backend} backend"
             )
     print(f"Report: {folder / 'report.html'}")
+
+
+def print_study(store: Store) -> None:
+    saved = store.points()
+    for part in store.manifest.parts:
+        points = [point for point in saved if point.part is part]
+        if "frontier" in part.figures and part.emulated:
+            print_table(study_tables.frontier_table(part, points))
+        elif len(store.manifest.parts) == 1:
+            print_table(study_tables.results_table(part, points, _MOST_STUDY_ROWS))
+    counts = Counter[str](point.outcome.status for point in saved)
+    counts["still to do"] = store.total - len(saved)
+    print("Points: " + ", ".join(f"{n:,} {status}" for status, n in counts.items() if n))
+    print(f"Table:  {store.folder / 'results.csv'}")
+    print(f"Report: {store.folder / 'report.html'}")
 
 
 def print_table(table: tables.Table) -> None:

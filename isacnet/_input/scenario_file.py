@@ -35,7 +35,7 @@ def load_scenario(
     else:
         file = read_toml(EXAMPLES / "default.toml" if source is None else Path(source))
         content = copy.deepcopy(file.content)
-        if "sweep" in content:
+        if "sweep" in content or "studies" in content:
             raise InputError(f"{file.path} is a study, not a scenario; run it with `isacnet study`")
         channel = content.get("channel")
         if isinstance(channel, dict) and isinstance(channel.get("paths"), str):

@@ -51,15 +51,15 @@ def draw_rmse(
 
 def draw_against_cost(axes: Axes, rows: Sequence[Row], cost: str, quantity: Quantity) -> None:
     """A marker per mode, with its bound as a short dashed line."""
-    axes.set(xscale="log", yscale="log", xmargin=0.08, ymargin=0.1)
+    axes.set(xscale="log", yscale="log", xmargin=0.05, ymargin=0.1)
     for row in plottable(rows, cost):
         look = style.mode_look(row["mode"])
         draw_rmse(axes, values([row], cost), [row], quantity, look)
         if bound := row[quantity.column("bound")]:
             axes.update_datalim([(row[cost], bound)])
-            for shift in (-6, 0, 6):
+            for shift in (-5, 0, 5):
                 beside = offset_copy(axes.transData, axes.figure, shift, units="points")  # type: ignore[arg-type]
-                dash = Line2D([row[cost]], [bound], marker="_", markersize=4, color=look["color"])
+                dash = Line2D([row[cost]], [bound], marker="_", markersize=3, color=look["color"])
                 dash.set_transform(beside)
                 axes.add_artist(dash)
     axes.autoscale()

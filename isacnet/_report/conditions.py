@@ -58,7 +58,8 @@ def _budget_table(scenario: Scenario, summary: RunSummary) -> Table:
     sensing = scenario.sensing
     note = (
         f"The bistatic radar equation with {sensing.antenna_gain_db:g} dB of antenna gain. The echo"
-        f" is summed over the first plan's sensing REs; the noise is {sensing.noise_dbm:g} dBm per RE."
+        " is summed over the first plan's sensing REs; the noise is"
+        f" {sensing.noise_dbm:g} dBm per RE."
     )
     header = ["link", "from Tx\nm", "to Rx\nm", "gain\ndB", "echo\ndBm", "SNR\ndB"]
     return Table("Echoes of the first target at its nominal position", header, rows, [note])
@@ -93,8 +94,8 @@ def _waveform(scenario: Scenario) -> Iterator[Block]:
     prefix_us = 1e6 * ofdm.cp_ratio / ofdm.spacing_hz
     yield Heading("Time-domain waveform")
     yield (
-        f"The echoes went through an IFFT, a cyclic prefix of {prefix_us:.3g} µs and an FFT. A delay"
-        " past the prefix lets symbols interfere, and Doppler lets subcarriers. The bounds count"
+        f"The echoes went through an IFFT, a cyclic prefix of {prefix_us:.3g} µs and an FFT. "
+        "A delay past the prefix makes symbols interfere, and Doppler subcarriers. The bounds count"
         " noise only, so such interference shows as an RMSE above its bound."
     )
     if scenario.target:

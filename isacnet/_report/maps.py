@@ -48,7 +48,7 @@ def use_chart(name: str, panels: Sequence[Panel]) -> Chart:
     figure, grid = _panel_grid(len(panels), 1.5, "Subcarrier", "OFDM symbol")
     for axes, (title, _, plan) in zip(grid, panels, strict=True):
         _draw_use(axes, plan)
-        axes.set_title(title)
+        style.set_title(axes, title)
     plans = [plan for _, _, plan in panels]
     style.add_legend(figure, _use_keys(plans))
     return Chart(name, figure, "What each RE is used for." + _pooling_note(plans))
@@ -67,7 +67,7 @@ def ambiguity_chart(name: str, panels: Sequence[tuple[str, Scenario, Floats]]) -
         level_db = 20 * np.log10(np.maximum(_pooled(surface), 1e-9))
         extent = (-delay, delay, -doppler, doppler)
         image = axes.imshow(level_db.T, extent=extent, vmin=_FLOOR_DB, vmax=0, cmap="magma")
-        axes.set_title(title if power_w.any() else f"{title}: does not sense")
+        style.set_title(axes, title if power_w.any() else f"{title}: does not sense")
         axes.grid(False)
     _colour_bar(figure, grid, image, "Ambiguity (dB)", "min")
     caption = (
@@ -92,7 +92,7 @@ def bound_map_chart(
         axes.use_sticky_edges = False
         draw_stations(axes, scenario)
         axes.plot(*nominal_state(scenario)[:2], "x", color=style.VERMILION, markeredgewidth=1.4)
-        axes.set_title(title)
+        style.set_title(axes, title)
         axes.grid(False)
         axes.autoscale()
     bar = _colour_bar(figure, grid, image, "Position bound (m)", "max")

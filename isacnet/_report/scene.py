@@ -1,6 +1,7 @@
 """The deployment with the estimates, and their errors beside the bound's ellipse."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,12 @@ from isacnet_model.scenario import Scenario
 _RADIUS_95 = math.sqrt(-2 * math.log(0.05))  # of a plane Gaussian, in standard deviations
 _MOST_LINK_STATES = 100_000  # links x states over which a bound is averaged
 _MOST_NAMES = 12
-_DOTS = {"linestyle": "", "markersize": 2.5, "markeredgewidth": 0.4, "markerfacecolor": "none"}
+_DOTS: style.Look = {
+    "linestyle": "",
+    "markersize": 2.5,
+    "markeredgewidth": 0.4,
+    "markerfacecolor": "none",
+}
 _PLANES = (("Position", "m", slice(0, 2)), ("Velocity", "m/s", slice(2, 4)))
 
 
@@ -120,7 +126,7 @@ def _draw_magnified(axes: Axes, scenario: Scenario, states: Floats, covariances:
 
 
 def _draw_errors(
-    axes: Axes, name: str, unit: str, errors: dict[str, Floats], spreads: dict[str, Floats]
+    axes: Axes, name: str, unit: str, errors: Mapping[str, Floats], spreads: Mapping[str, Floats]
 ) -> str:
     """Returns a sentence on the errors that fall outside the panel, if any do."""
     outlines = {mode: _ellipse(spread) for mode, spread in spreads.items()}

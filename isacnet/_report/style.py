@@ -1,6 +1,7 @@
 """One look for every figure. Colours are Okabe and Ito's, which colour-blind readers tell apart."""
 
 import math
+import textwrap
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from typing import Any
@@ -9,6 +10,7 @@ import matplotlib.rcsetup
 import matplotlib.style
 from matplotlib import ticker
 from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -114,6 +116,17 @@ def add_legend(figure: Figure, entries: Sequence[Artist]) -> None:
             break
     figure.legend(entries, labels, loc="outside lower center", ncols=len(widths))
     figure.set_figheight(figure.get_figheight() + 0.1 + 0.16 * rows)
+
+
+def set_title(axes: Axes, title: str) -> None:
+    """Wrapped to the panel's width."""
+    figure, layout = axes.get_figure(root=True), axes.get_gridspec()
+    assert figure is not None and layout is not None
+    axes.set_title(textwrap.fill(title, int(13 * figure.get_figwidth() / layout.ncols)))
+
+
+def bit_rate(rate_bps: float) -> str:
+    return ticker.EngFormatter("bit/s")(float(f"{rate_bps:.3g}"))
 
 
 def shortened(text: str, length: int) -> str:

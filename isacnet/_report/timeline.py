@@ -57,7 +57,11 @@ def _error_range_m(estimates: dict[str, Estimates]) -> tuple[float, float]:
 
 def _draw_errors(axes: Axes, mode: str, rows: Estimates) -> list[Artist]:
     drawn: list[Artist] = []
-    dots = style.mode_look(mode) | {"linestyle": "", "markersize": 2, "markeredgewidth": 0}
+    dots: style.Look = style.mode_look(mode) | {
+        "linestyle": "",
+        "markersize": 2,
+        "markeredgewidth": 0,
+    }
     axes.plot(rows.frame, _distance_m(rows.state, rows), **dots)
     for target in np.unique(rows.target[rows.target >= 0]):
         own = rows.target == target

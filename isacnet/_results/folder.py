@@ -30,6 +30,10 @@ _RESULT_FILES = (
     "paths.npz",
     "echoes.npz",
     "report.html",
+    "study.json",
+    "results.csv",
+    "points/point-?????.json",
+    "plans/plan-????????????????.npz",
 )
 Out = str | PathLike[str] | None
 

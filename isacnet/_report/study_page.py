@@ -1,0 +1,89 @@
+"""The report of `isacnet study`."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from isacnet._report import curves, frontier, maps
+from isacnet._report.labels import Sweep, title_of
+from isacnet._report.page import Block, Chart, Heading, Page
+from isacnet._study import tables
+from isacnet._study.store import SavedPoint, Store
+from isacnet._study.study_file import FigureKind
+from isacnet_model.modes import AUTO, parse_format
+
+_MOST_MAP_ROWS, _MOST_MAP_COLUMNS = 4, 3
+_MOST_WARNINGS = 12
+
+
+def study_page(folder: Path) -> Page:
+    store = Store.open(folder)
+    store.save_table()  # a killed driver may have left it behind the points
+    manifest = store.manifest
+    warnings = list(dict.fromkeys(w for p in store.points() for w in p.outcome.warnings))
+    if len(warnings) > _MOST_WARNINGS:
+        more = len(warnings) - _MOST_WARNINGS
+        warnings[_MOST_WARNINGS:] = [f"{more} more are in the files under points/"]
+    if len(store.outcomes) < store.total:
+        warnings.insert(0, f"only {len(store.outcomes)} of the {store.total} points are done")
+    return Page(f"isacnet study: {manifest.name}", warnings, manifest.versions, _blocks(store))
+
+
+def _blocks(store: Store) -> Iterator[Block]:
+    parts, saved = store.manifest.parts, store.points()
+    for number, part in enumerate(parts, 1):
+        points = [point for point in saved if point.part is part]
+        sweep = Sweep(part, [point for point in points if point.outcome.status == "ok"])
+        prefix = ""
+        if len(parts) > 1:
+            yield Heading(part.name)
+            prefix = f"{number}-{''.join(c if c.isalnum() else '-' for c in part.name)}-"
+        if frames := sorted({row["frames"] for row in sweep.rows} - {0}):
+            counts = f"{frames[0]:,}" + (f" to {frames[-1]:,}" if len(frames) > 1 else "")
+            yield f"{counts} frames per point. The modes of a point share their echoes."
+        for kind in dict.fromkeys(part.figures if sweep.points else ()):
+            for block in _figure(kind, sweep, store):
+                yield (
+                    replace(block, name=prefix + block.name) if isinstance(block, Chart) else block
+                )
+        yield tables.trouble_table(points)
+        yield tables.results_table(part, points)
+
+
+def _figure(kind: FigureKind, sweep: Sweep, store: Store) -> Iterator[Block]:
+    def panel(point: SavedPoint) -> maps.Panel:
+        scenario = point.outcome.scenario
+        assert scenario is not None
+        return title_of(point.labels), scenario, store.plan(scenario)
+
+    if kind in ("rmse", "frontier") and not any(row.get("position_rmse_m") for row in sweep.rows):
+        yield f"There is no {kind} figure, since no point has an RMSE."
+    elif kind == "frontier":
+        yield from frontier.frontier_charts(sweep)
+        yield tables.frontier_table(sweep.part, sweep.points)
+    elif kind == "rmse":
+        yield from curves.rmse_charts(sweep)
+    elif kind in ("bounds", "crb"):
+        yield from curves.bound_charts(sweep, kind)
+    elif kind == "fft-size":
+        yield curves.fft_chart(sweep)
+    elif kind == "re-maps":
+        yield maps.use_chart(kind, [panel(point) for point in sweep.samples()])
+    elif kind == "ambiguity":
+        panels = map(panel, sweep.samples())
+        surfaces = [(title, scenario, plan.sensing_power_w[0]) for title, scenario, plan in panels]
+        chart = maps.ambiguity_chart(kind, surfaces)
+        yield replace(chart, caption=f"{chart.caption} These are the surfaces of tx1.")
+    else:
+        # A codec's bound depends on the echoes, not on the plan alone.
+        forms = [parse_format(mode) for mode in sweep.modes if mode != AUTO]
+        forms = [form for form in forms if form.mantissa_bits is None] or [parse_format("slf")]
+        forms, points = forms[:_MOST_MAP_COLUMNS], sweep.points[:_MOST_MAP_ROWS]
+        cells = [
+            ((f"{form.name}, {title}".strip(", "), scenario, plan), form)
+            for title, scenario, plan in map(panel, points)
+            for form in forms
+        ]
+        yield maps.bound_map_chart(kind, cells, len(forms) if len(forms) > 1 else None)
+        if len(points) < len(sweep.points):
+            yield f"The maps show the first {len(points)} of {len(sweep.points)} points."

@@ -1,0 +1,198 @@
+"""Study files: a base scenario and a sweep, expanded into the scenario of every point."""
+
+import itertools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any, Literal, TypeVar
+
+from pydantic import Field, ValidationError
+
+from isacnet._input.explain import explain
+from isacnet._input.overrides import key_parts
+from isacnet._input.scenario_file import load_scenario
+from isacnet._input.toml_file import TomlFile, read_toml
+from isacnet._starters import STUDIES, find_starter
+from isacnet._study.sweep import Axis, Settings, flattened, pin_axes, read_axes
+from isacnet_model import limits
+from isacnet_model.errors import InputError
+from isacnet_model.scenario import Number, Scenario, Table, Whole
+
+Model = TypeVar("Model", bound=Table)
+FigureKind = Literal[
+    "rmse", "frontier", "bounds", "crb", "fft-size", "re-maps", "ambiguity", "bound-maps"
+]
+
+
+class StudyFile(Table):
+    """`docs/studies.md` explains each key."""
+
+    scenario: str = "default"
+    frames: Whole | None = Field(default=None, ge=0)
+    modes: Any = None  # the scenario checks them
+    figures: tuple[FigureKind, ...] | None = None
+    accuracy_m: Number | None = Field(default=None, gt=0)
+    timeout_s: Number | None = Field(default=None, gt=0)
+    set: dict[str, Any] = Field(default_factory=dict)
+    sweep: dict[str, Any]
+
+
+class Collection(Table):
+    studies: tuple[str, ...] = Field(min_length=1)
+
+
+@dataclass(frozen=True)
+class Part:
+    """One study file, as the report needs it. A collection has several."""
+
+    name: str
+    axes: dict[str, list[Any]]  # each swept key's labels; points run through the last fastest
+    emulated: bool  # or else only plans and their bounds are worked out
+    figures: tuple[FigureKind, ...]
+    accuracy_m: float | None
+
+    @property
+    def points(self) -> list[dict[str, Any]]:
+        combinations = itertools.product(*self.axes.values())
+        return [dict(zip(self.axes, labels, strict=True)) for labels in combinations]
+
+
+@dataclass(frozen=True)
+class Point:
+    part: Part
+    labels: dict[str, Any]
+    scenario: Scenario | str  # or why these values make none
+    timeout_s: float | None
+
+
+@dataclass(frozen=True)
+class Study:
+    name: str
+    parts: list[Part]
+    points: list[Point]
+    base_files: list[Path]  # the scenarios that it starts from
+
+
+def load_study(source: str | PathLike[str], overrides: Mapping[str, Any], quick: bool) -> Study:
+    """`source` is a file, or the name of a built-in study."""
+    path = Path(source)
+    if not path.is_file() and not path.suffix and len(path.parts) == 1:
+        path = find_starter(str(source), STUDIES)
+    file, settings = read_toml(path), flattened(overrides)
+    files = [file]
+    if "studies" in file.content:
+        names = _validated(file, Collection).studies
+        files = [read_toml(_named_file(file, "studies", name, STUDIES)) for name in names]
+        if len({one.path.stem for one in files}) < len(files):
+            raise file.error("studies", "studies: two of them have the same name")
+    points: list[Point] = []
+    bases = []
+    for one in files:
+        own = dict(settings)
+        if one is not file and one.content.get("frames") == 0:
+            own.pop("frames", None)  # a collection's studies of bounds stay so
+        if "sweep" not in one.content:
+            kind = "a scenario: run it with `isacnet run`" if "tx" in one.content else "not a study"
+            raise InputError(f"{one.path} has no [sweep] table, so it is {kind}")
+        spec = _validated(one, StudyFile)
+        bases.append(_named_file(one, "scenario", spec.scenario, STUDIES.parent))
+        room = limits.MAX_SWEEP_POINTS - len(points)
+        points += _expand(one, spec, load_scenario(bases[-1]), own, quick, room)
+    parts = {point.part.name: point.part for point in points}
+    return Study(path.stem, list(parts.values()), points, bases)
+
+
+def _expand(
+    file: TomlFile, spec: StudyFile, base: Scenario, overrides: Settings, quick: bool, room: int
+) -> list[Point]:
+    axes = pin_axes(read_axes(file, spec.sweep), overrides)
+    if (count := math.prod(len(axis.labels) for axis in axes)) > room:
+        message = f"sweep: it has {count:,} points; the limit is {limits.MAX_SWEEP_POINTS:,} in all"
+        raise file.error("sweep", message)
+    shared = {"frames": spec.frames, "fusion.modes": spec.modes}
+    shared = {key: value for key, value in shared.items() if value is not None}
+    shared |= flattened(spec.set, file)
+    shared |= {k: v for k, v in overrides.items() if k not in {axis.name for axis in axes}}
+    if not (emulated := shared.get("frames") != 0):
+        shared["frames"] = 1
+        emulated = any("frames" in settings for axis in axes for settings in axis.settings)
+    part = Part(
+        file.path.stem,
+        {axis.name: axis.labels for axis in axes},
+        emulated,
+        spec.figures or (("rmse",) if emulated else ("bounds",)),
+        spec.accuracy_m,
+    )
+    scenarios = [
+        _scenario(base, [shared, *chosen], quick and emulated)
+        for chosen in itertools.product(*(axis.settings for axis in axes))
+    ]
+    _refuse_bad_values(file, axes, scenarios, overrides)
+    return [
+        Point(part, labels, scenario, spec.timeout_s)
+        for labels, scenario in zip(part.points, scenarios, strict=True)
+    ]
+
+
+def _scenario(base: Scenario, layers: list[Settings], quick: bool) -> Scenario | str:
+    settings: Settings = {}
+    for key, value in itertools.chain.from_iterable(layer.items() for layer in layers):
+        settings.pop(key, None)  # so that it is applied after the earlier layers' keys
+        settings[key] = value
+    try:
+        scenario = load_scenario(base, settings)
+    except InputError as refusal:
+        return str(refusal)
+    counted = scenario.frames - scenario.warmup_frames
+    if quick and counted > 0:
+        frames = scenario.warmup_frames + math.ceil(counted / 10)
+        scenario = scenario.model_copy(update={"frames": frames})
+    if scenario.frames > limits.MAX_POINT_FRAMES:
+        return f"frames: {scenario.frames:,} in one point; the limit is {limits.MAX_POINT_FRAMES:,}"
+    return scenario
+
+
+def _refuse_bad_values(
+    file: TomlFile, axes: list[Axis], scenarios: list[Scenario | str], overrides: Settings
+) -> None:
+    """A value that makes no scenario with any of the others is a slip, not a finding."""
+    choices = list(itertools.product(*(range(len(axis.labels)) for axis in axes)))
+    valid = [c for c, one in zip(choices, scenarios, strict=True) if not isinstance(one, str)]
+    usable = [{choice[a] for choice in valid} for a in range(len(axes))]
+    for choice, problem in zip(choices, scenarios, strict=True):
+        if not isinstance(problem, str):
+            continue
+        culprits = [axis.name for a, axis in enumerate(axes) if choice[a] not in usable[a]]
+        if valid and not culprits:
+            continue
+        key = ".".join(key_parts(problem.partition(":")[0]))
+        if key in overrides:
+            raise InputError(problem)
+        places = [f"sweep.{key}", f"set.{key}", key.removeprefix("fusion.")]
+        places += [f"sweep.{name}" for name in culprits if valid]
+        # `locate` falls back on the enclosing table, which is no match here.
+        tables = {None, file.locate("sweep"), file.locate("set")}
+        raise file.error(next((p for p in places if file.locate(p) not in tables), ""), problem)
+
+
+def _validated(file: TomlFile, model: type[Model]) -> Model:
+    content = dict(file.content)
+    if isinstance(figures := content.get("figures"), list):
+        content["figures"] = [one.lower() if isinstance(one, str) else one for one in figures]
+    try:
+        return model.model_validate(content)
+    except ValidationError as error:
+        key, message = explain(error, model)
+    if key in Scenario.model_fields and key not in model.model_fields and model is StudyFile:
+        message = f"{key}: a scenario's keys belong under [set] or [sweep]"
+    raise file.error(key, message)
+
+
+def _named_file(file: TomlFile, key: str, name: str, built_in: Path) -> Path:
+    """A name without `.toml` is one that ships with isacnet."""
+    try:
+        return file.resolve(name) if Path(name).suffix else find_starter(name, built_in)
+    except InputError as error:
+        raise file.error(key, f"{key}: {error}") from None

@@ -1,0 +1,85 @@
+"""A study's results as tables of plain text, which the terminal and the report both show."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from isacnet._results.tables import Table, number
+from isacnet._study.scores import Row
+from isacnet._study.store import SavedPoint
+from isacnet._study.study_file import Part
+
+_MOST_ROWS = 500
+
+
+def label_text(value: Any) -> str:
+    return str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def point_name(labels: Mapping[str, Any]) -> str:
+    return ", ".join(f"{key} = {label_text(value)}" for key, value in labels.items())
+
+
+def results_table(part: Part, points: Sequence[SavedPoint], most_rows: int = _MOST_ROWS) -> Table:
+    header, cells = ["bound\nm", "bound\nm/s", "CRB", "sidelobe\ndB", "sensing\nREs"], _bound_cells
+    if part.emulated:
+        header = ["RMSE\nm", "95% interval\nm", "bound\nm", "RMSE\nm/s", "bound\nm/s"]
+        header, cells = [*header, "outliers\n%", "missing\n%", "load\nkbit/s"], _accuracy_cells
+    rows = [
+        [*map(label_text, point.labels.values()), row["mode"], *cells(row)]
+        for point in points
+        if point.outcome.status == "ok"
+        for row in point.rows
+    ]
+    notes = [] if part.emulated else ["No frames were run. Bounds hold at the planned-for state."]
+    if len(rows) > most_rows:
+        notes.append(f"These are the first {most_rows} of {len(rows):,} rows; see results.csv.")
+    return Table(f"Results of {part.name}", [*part.axes, "mode", *header], rows[:most_rows], notes)
+
+
+def frontier_table(part: Part, points: Sequence[SavedPoint]) -> Table:
+    header, rows = [*part.axes, "Pareto front, cheapest first"], []
+    notes = ["Only a mode with an estimate in every frame can be on the front."]
+    if part.accuracy_m is not None:
+        header += [f"cheapest\nwithin {part.accuracy_m:g} m", "load\nkbit/s", "RMSE\nm"]
+        notes.append("A mode is within the accuracy if its RMSE's whole 95% interval is.")
+    for point in [point for point in points if point.outcome.status == "ok"][:_MOST_ROWS]:
+        front = ", ".join(row["mode"] for row in pareto_front(point.rows)) or "-"
+        rows.append([*map(label_text, point.labels.values()), front])
+        if part.accuracy_m is not None:
+            best: Row = next((row for row in point.rows if row.get("cheapest")), {})
+            load, rmse_m = best.get("fronthaul_bps"), best.get("position_rmse_m")
+            rows[-1] += [best.get("mode", "none"), number(load, 1e-3), number(rmse_m)]
+    return Table("Accuracy for the fewest bits", header, rows, notes)
+
+
+def trouble_table(points: Sequence[SavedPoint]) -> Table:
+    rows = [
+        [point_name(point.labels) or "-", point.outcome.status, point.outcome.reason]
+        for point in points
+        if point.outcome.status != "ok"
+    ]
+    notes = [f"These are the first of {len(rows):,}; see results.csv."] * (len(rows) > _MOST_ROWS)
+    return Table("Points with no result", ["point", "status", "reason"], rows[:_MOST_ROWS], notes)
+
+
+def pareto_front(rows: Sequence[Row]) -> list[Row]:
+    return sorted((row for row in rows if row.get("pareto")), key=lambda row: row["fronthaul_bps"])
+
+
+def _accuracy_cells(row: Row) -> list[str]:
+    ends = row["position_rmse_low_m"], row["position_rmse_high_m"]
+    return [
+        number(row["position_rmse_m"]),
+        "-" if None in ends else " - ".join(map(number, ends)),
+        *(number(row[k]) for k in ("position_bound_m", "velocity_rmse_mps", "velocity_bound_mps")),
+        *(number(row[share], 100, ".1f") for share in ("outlier_share", "missing_share")),
+        number(row["fronthaul_bps"], 1e-3),
+    ]
+
+
+def _bound_cells(row: Row) -> list[str]:
+    return [
+        *(number(row[f"nominal_{k}"]) for k in ("position_bound_m", "velocity_bound_mps", "crb")),
+        number(row["plan_sidelobe_db"], form=".1f"),
+        str(row["plan_sensing_res"]),
+    ]

@@ -1,0 +1,134 @@
+"""The two things that a worker does: make a plan, and run a point. Neither reads a file of ours."""
+
+import contextlib
+import logging
+import tempfile
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from isacnet._preflight import Prepared
+from isacnet._run import emulate
+from isacnet._study.scores import Row, mode_rows
+from isacnet_model import bounds
+from isacnet_model.errors import RunError
+from isacnet_model.link_budget import nominal_state
+from isacnet_model.modes import AUTO, parse_format
+from isacnet_model.plan import Plan, summarise_plan
+from isacnet_model.scenario import Scenario
+from isacnet_nodes.job import Job
+
+_LINK_KEYS = {"capacity_bps", "latency_s", "jitter_s", "loss", "deadline_s", "queue_messages"}
+_STATION_KEYS = {"clock_offset_s", "carrier_offset_hz", "ray_resource"}
+# What no plan depends on. A key that is missing here costs time, but never a wrong number.
+_NOT_PLANNED_FOR = {
+    **dict.fromkeys(("frames", "clutter", "channel", "fusion", "fronthaul", "cluster"), True),
+    "fault": True,
+    "tx": {"__all__": _STATION_KEYS},
+    "rx": {"__all__": _STATION_KEYS | _LINK_KEYS},
+    "target": {"__all__": {"position_spread_m", "velocity_spread_mps", "rcs_dbsm", "motion"}},
+    "sensing": {"snr_db", "noise_dbm", "antenna_gain_db"}
+    | {"clutter_removal", "calibration", "warmup_frames"},
+    "planner": {"replan_every", "ray_resource"},
+}
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A point as it is saved."""
+
+    status: Literal["ok", "infeasible", "failed"]
+    rows: list[Row]  # one per mode
+    reason: str = ""
+    warnings: list[str] = field(default_factory=list)
+    scenario: Scenario | None = None
+
+
+def planning_request(scenario: Scenario) -> str:
+    """The same text for all scenarios that have the same plan."""
+    return scenario.model_dump_json(exclude=_NOT_PLANNED_FOR)  # type: ignore[arg-type]
+
+
+def plan_task(scenario: Scenario) -> Plan:
+    from isacnet_planner.planning import make_plan  # loads the solvers
+
+    return make_plan(scenario)
+
+
+def point_task(job: Job, gap: float | None, emulated: bool) -> Outcome:
+    """`gap` is that of the job's plan to its certified bound, which the SNR does not change."""
+    scenario, plan = job.scenario, job.first_plan
+    assert plan is not None
+    rows: list[Row] = [{"mode": mode, "frames": 0} for mode in scenario.fusion.modes]
+    warnings = list(plan.notes)
+    if emulated:
+        rows, warnings = _emulate(job)
+    with threadpool_limits(1):
+        shared = _plan_columns(scenario, plan, gap)
+        rows = [row | _nominal_columns(scenario, plan, row["mode"]) | shared for row in rows]
+    return Outcome("ok", rows, warnings=warnings, scenario=scenario)
+
+
+def _emulate(job: Job) -> tuple[list[Row], list[str]]:
+    # The job holds the traced paths, and their file may be on another host.
+    channel = job.scenario.channel.model_copy(update={"paths": None})
+    job = replace(job, scenario=job.scenario.model_copy(update={"channel": channel}))
+    with tempfile.TemporaryDirectory(prefix="isacnet-") as name, _unlogged():
+        prepared = Prepared(job, None, [], (), "")
+        summary = emulate(prepared, Path(name), "inline", None, False, None).summary
+        rows = mode_rows(summary, Path(name))
+    shared = {"frames": summary.frames, "frames_per_second": summary.frames_per_second}
+    faulty = {fault.node for fault in job.scenario.fault}
+    for event in summary.events:
+        if event.node not in faulty:  # the numbers would be those of a smaller network
+            cause = (event.detail.splitlines() or [event.event])[-1]
+            raise RunError(f"{event.node} failed at frame {event.frame}: {cause}")
+    return [row | shared for row in rows], summary.warnings
+
+
+def _plan_columns(scenario: Scenario, plan: Plan, gap: float | None) -> Row:
+    summary = summarise_plan(scenario, plan)
+    return {
+        "plan_scheme": summary.scheme,
+        "plan_crb": summary.crb,
+        "plan_crb_lower_bound": summary.crb / (1 + gap)
+        if summary.crb and gap is not None
+        else None,
+        "plan_rate_bps_hz": summary.rate_bps_hz,
+        "plan_sidelobe_db": summary.sidelobe_db,
+        "plan_sidelobe_off_lattice_db": summary.sidelobe_off_lattice_db,
+        "plan_meets_limits": not plan.notes,
+        "plan_sensing_res": sum(summary.sensing_res),
+    }
+
+
+def _nominal_columns(scenario: Scenario, plan: Plan, mode: str) -> Row:
+    """The mode's bound at the planned-for state, where it follows from the plan alone."""
+    names = ("position_bound_m", "velocity_bound_mps", "crb", "information")
+    found: tuple[float | None, ...] = (None,) * len(names)
+    if mode != AUTO and (form := parse_format(mode)).mantissa_bits is None:
+        covariance = bounds.state_bound(
+            scenario, plan.sensing_power_w, nominal_state(scenario), form
+        )
+        if np.isfinite(covariance).all():
+            found = (
+                *np.sqrt(bounds.block_variances(covariance)).tolist(),
+                bounds.weighted_crb(scenario, covariance),
+                float(np.trace(np.linalg.inv(covariance))),
+            )
+    return {f"nominal_{name}": value for name, value in zip(names, found, strict=True)}
+
+
+@contextlib.contextmanager
+def _unlogged() -> Iterator[None]:
+    """The study gives each warning once, and not again for every point."""
+    logger = logging.getLogger("isacnet")
+    was_disabled, logger.disabled = logger.disabled, True
+    try:
+        yield
+    finally:
+        logger.disabled = was_disabled
