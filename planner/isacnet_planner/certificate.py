@@ -6,6 +6,7 @@ Lagrangian gives a ceiling on <q, x> for any prices: poor prices loosen the boun
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -17,12 +18,12 @@ _GOLDEN = (np.sqrt(5) - 1) / 2
 
 
 def lower_bound(
-    problem: Problem, moments: Floats, multipliers: Complexes, level: Floats, nat_price: float
+    problem: Problem, moments: Floats, multipliers: Complexes, price: Floats, nat_price: float
 ) -> float:
     """The bound, in the CRB's own units.
 
     `moments` (P, 3, 3) give the point. `multipliers` price the sidelobe samples in log CRB per unit
-    of power. The water levels (P,) and `nat_price` only start the search for the other prices.
+    of power. `price` (P,) of power and `nat_price` only start the search for better ones.
     """
     objective, sidelobes = problem.objective, problem.sidelobes
     value, slope = objective.slope(moments, objective.stated_root_weight)
@@ -31,46 +32,58 @@ def lower_bound(
     if not problem.absolute:
         gain += allowance[:, None, None]
     gain = np.where(problem.allowed, gain, 0).reshape(len(gain), -1)
-    ceiling = _least_lagrangian(problem, gain, level, nat_price)
+    ceiling = _least_lagrangian(problem, gain, price, nat_price)
     if problem.absolute:
         ceiling += allowance.sum()
     return float(objective.unit * value / ceiling * (1 - _ROUNDING_MARGIN))
 
 
-def _least_lagrangian(problem: Problem, gain: Floats, level: Floats, nat_price: float) -> float:
-    """A ceiling on <gain, x>, for `gain` (P, R), under the budgets, the rate and the boost cap.
+def _least_lagrangian(problem: Problem, gain: Floats, price: Floats, nat_price: float) -> float:
+    """A ceiling on <gain, x>, for `gain` (P, R), under the budgets, the rate and both caps.
 
     At given prices of power and rate, each RE goes whole to the one use that profits most.
     """
     downlink = problem.downlink
     highest = np.maximum(gain.max(1), 1e-30)
     nat_price = max(nat_price, 1e-9 / downlink.needed) if downlink.needed else 0.0
-    price = np.maximum(highest, nat_price / level)
+    barred = gain.shape[1] - problem.max_res
 
-    def profit(price: Floats, nat_price: float, tx: slice = slice(None)) -> Floats:
+    def profits(price: Floats, nat_price: float, tx: slice = slice(None)) -> Floats:
+        """(2, P, R) from sensing at the boost cap, and from data."""
         sensing = downlink.cap * np.maximum(gain[tx] - price[:, None], 0)
-        data = nat_price * downlink.worth(nat_price / price, tx) if nat_price else 0
-        return np.maximum(sensing, data)
+        data = nat_price * downlink.worth(nat_price / price, tx) if nat_price else 0 * sensing
+        return np.stack([sensing, data])
+
+    def earned(best: Floats) -> float:
+        """Sensing gets the `max_res` REs on which it beats data by most."""
+        lead = np.maximum(best[0] - best[1], 0)
+        return float(
+            best[1].sum() + (np.partition(lead, barred)[barred:] if barred else lead).sum()
+        )
 
     def lagrangian(price: Floats, nat_price: float) -> float:
-        earned = profit(price, nat_price).max(0).sum()
-        return float(price.sum() + earned - nat_price * downlink.needed)
+        best = profits(price, nat_price).max(1)
+        return float(price.sum() + earned(best) - nat_price * downlink.needed)
 
     def best_price(p: int, reach: float) -> float:
-        rivals = np.delete(profit(price, nat_price), p, axis=0).max(0, initial=0)
+        rivals = np.delete(profits(price, nat_price), p, axis=1).max(1, initial=0)
 
         def own_part(one: float) -> float:
-            mine = profit(np.array([one]), nat_price, slice(p, p + 1))[0]
-            return float(one + np.maximum(mine, rivals).sum())
+            mine = profits(np.array([one]), nat_price, slice(p, p + 1))[:, 0]
+            return one + earned(np.maximum(mine, rivals))
 
         # Without a boost cap the least is often at this kink, which a search would only near.
         return min(_argmin(own_part, price[p], reach), highest[p], price[p], key=own_part)
 
-    for reach in (6.0, 2.0, 0.5, 0.2):
+    price = np.maximum(price, 1e-4 * highest)
+    starts = price, np.maximum(price, highest), 1e-4 * highest
+    price = min(starts, key=lambda one: lagrangian(one, nat_price))
+    for reach in (0.3, 3.0, 0.5, 0.1):
         for p in range(len(price)):
             price[p] = best_price(p, reach)
         if nat_price:
-            nat_price = _argmin(lambda one: lagrangian(price, one), nat_price, reach)
+            found = _argmin(partial(lagrangian, price), nat_price, reach)
+            nat_price = min(found, nat_price, key=partial(lagrangian, price))
     return lagrangian(price, nat_price)
 
 

@@ -8,16 +8,14 @@ import numpy as np
 from isacnet_model.arrays import Floats, Ints
 from isacnet_planner.objective import Objective
 
-
-def schur_crb(
-    objective: Objective, res: list[Ints], powers: list[cp.Expression], typical: Floats
-) -> tuple[cp.Expression, list[cp.Constraint]]:
-    """The CRB in Schur-complement form, for `powers[p] * typical[p]` on the flat REs `res[p]`."""
-    return schur_crb_of_moments(
-        objective,
-        [features(objective, mine) @ power for mine, power in zip(res, powers, strict=True)],
-        typical,
-    )
+_SETTINGS = {
+    "max_threads": 1,
+    "direct_solve_method": "faer",
+    # With its defaults Clarabel gives up on thousands of exponential cones after a few steps.
+    "max_step_fraction": 0.9,
+    "min_switch_step_length": 1e-3,
+    "min_terminate_step_length": 1e-6,
+}
 
 
 def features(objective: Objective, res: Ints) -> Floats:
@@ -27,10 +25,13 @@ def features(objective: Objective, res: Ints) -> Floats:
     return np.stack([np.ones(len(res)), f, t, f * f, f * t, t * t])
 
 
-def schur_crb_of_moments(
+def schur_crb(
     objective: Objective, moments: list[cp.Expression], typical: Floats
 ) -> tuple[cp.Expression, list[cp.Constraint]]:
-    """As `schur_crb`, given each transmitter's six sums of `features`, in units of `typical`."""
+    """The CRB times `typical.max()`, as Schur complements, and the constraints that define it.
+
+    `moments[p]` holds a transmitter's six sums of `features`, in units of the power `typical[p]`.
+    """
     constraints: list[cp.Constraint] = []
     information = 0
     for p, sums in enumerate(moments):
@@ -51,7 +52,7 @@ def solved(programme: cp.Problem) -> bool:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Solution may be inaccurate")
         try:
-            programme.solve(solver=cp.CLARABEL, max_threads=1, direct_solve_method="faer")
+            programme.solve(solver=cp.CLARABEL, **_SETTINGS)
         except cp.SolverError:
             return False
     return programme.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE)

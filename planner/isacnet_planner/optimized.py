@@ -1,29 +1,161 @@
-"""The `optimized` scheme, which also serves the baselines within their patterns."""
+"""The `optimized` scheme, which also serves the baselines within their patterns.
 
+It tries ever leaner masks until one leaves room for the rate and fits the cap on sensing REs.
+"""
+
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from isacnet_model.errors import InputError
+from isacnet_model.arrays import Bools, Floats
 from isacnet_planner.power_step import best_powers
 from isacnet_planner.problem import Allocation, Problem
+from isacnet_planner.refusals import refusal
 from isacnet_planner.search import Search
 from isacnet_planner.split import best_split, with_data
 
+# What an RE costs in fronthaul, as a share of its transmitter's part of the log CRB.
+_FEE = 2e-4
+_LEAN_FEE = 3e-3
 
-def optimise(problem: Problem, may_miss: bool) -> tuple[Allocation, float]:
-    if may_miss and not problem.absolute:
-        lowest = problem.sidelobes.lowest(problem.allowed, 0.98 * problem.limit.min())
-        problem = replace(problem, limit=np.maximum(problem.limit, lowest * 1.005))
-    search = Search(problem)
-    bound = search.relax()
-    search.thin()
-    shape = search.settle()
-    split = best_split(problem, shape, search.split)
-    power = best_powers(problem, shape, split)
-    if power is None:
-        power = shape * split.total[:, None, None]
-    found = with_data(problem, power, split.assignment)
-    if found is None:
-        raise InputError("downlink.min_rate_bps_hz: too high")
-    return found, bound
+
+def optimise(problem: Problem) -> tuple[Allocation, float]:
+    """A plan and the lower bound on its CRB, or InputError."""
+    lowest = _lowest_level(problem)
+    able = (lowest <= problem.limit) & problem.allowed.any((1, 2))
+    if not problem.observes(able):
+        raise refusal(problem, _leanest_shape(replace(problem, limit=_within_reach(lowest))))
+    search = Search(problem, problem.most_power(able))
+    bound = search.lower_bound()
+    for shape in _shapes(problem, search):
+        if (found := _finish(problem, shape)) is not None:
+            return found, bound
+    raise refusal(problem, shape)
+
+
+def optimise_near_limit(problem: Problem) -> Allocation:
+    """A baseline's plan: if the sidelobe limit is out of reach, it gets as near as it can."""
+    limit = np.maximum(problem.limit, _within_reach(_lowest_level(problem)))
+    while True:
+        eased = replace(problem, limit=limit)
+        search = Search(eased, eased.most_power(problem.allowed.any((1, 2))))
+        for shape in _shapes(eased, search):
+            reached = 0 if problem.absolute else problem.sidelobes.peak(shape)
+            found = _finish(replace(problem, limit=np.maximum(limit, reached)), shape)
+            if found is not None:
+                return found
+        if problem.absolute or limit.min() >= 1:
+            raise refusal(eased, shape)
+        limit = np.minimum(limit * max(1.25, limit.min() ** -0.25), 1)
+
+
+def _lowest_level(problem: Problem) -> Floats:
+    """(P,) each transmitter's lowest sidelobes, alone. Less power meets any absolute limit."""
+    if problem.absolute:
+        return np.zeros(len(problem.limit))
+    return problem.sidelobes.lowest(problem.allowed, 0.98 * problem.limit.min())
+
+
+def _within_reach(lowest: Floats) -> Floats:
+    return np.minimum(lowest * 1.01, 1)
+
+
+def _shapes(problem: Problem, search: Search) -> Iterator[Floats]:
+    """Shapes (P, N, M) from the relaxation `search`, the best first and the leanest last."""
+    total = search.split.total
+    senses = _worthwhile(problem, search)
+    typical = problem.typical_res(total)
+    moments = search.solver.moments.copy()
+    while 0.7 * typical[senses].sum() > problem.max_res and not problem.absolute:
+        if (fewer := _without_weakest(problem, moments, total, senses)) is None:
+            yield _leanest_shape(problem)
+            return
+        senses = fewer
+    most = problem.most_power(senses)
+    if (senses != (total > 0)).any():
+        search = Search(problem, most)
+    power_takes_res = problem.absolute or problem.downlink.cap < 1
+    fee = _FEE if 1.2 * typical[senses].sum() <= problem.max_res else _LEAN_FEE / 3
+    for cut in (0.98, 0.9, 0.6, None):
+        search.thin(fee)
+        yield (shape := search.settle())
+        if cut is None:
+            break
+        if power_takes_res:
+            most = search.split.total * cut / max(np.count_nonzero(shape) / problem.max_res, 1)
+        if fee == _LEAN_FEE and (cut < 0.9 or not power_takes_res):
+            if (fewer := _without_weakest(problem, moments, total, senses)) is None:
+                break
+            senses = fewer
+        fee = fee if power_takes_res and cut > 0.9 else _LEAN_FEE
+        search = Search(problem, most * senses)
+    yield _leanest_shape(problem)
+
+
+def _worthwhile(problem: Problem, search: Search) -> Bools:
+    """(P,) who gains the network more by sensing than its power and REs would give the downlink."""
+    split, moments = search.split, search.solver.moments
+    levels = split.assignment.level(np.stack([np.ones_like(split.total), 1 - split.total], 1))
+    nats = split.assignment.nats(levels) @ np.array([1, -1])
+    cost = split.nat_price * (nats + problem.typical_res(split.total) * search.re_nats().mean() / 2)
+    senses: Bools = split.total > 0
+    while True:
+        net = _losses(problem, moments, split.total, senses) - cost
+        if net.min() >= 0 or cost.max() == 0:
+            return senses
+        senses[net.argmin()] = False
+
+
+def _without_weakest(
+    problem: Problem, moments: Floats, total: Floats, senses: Bools
+) -> Bools | None:
+    """`senses` less the transmitter that is missed least, or None if all are needed."""
+    losses = _losses(problem, moments, total, senses)
+    return senses & (np.arange(len(senses)) != losses.argmin()) if losses.min() < np.inf else None
+
+
+def _losses(problem: Problem, moments: Floats, total: Floats, senses: Bools) -> Floats:
+    """(P,) how far the log CRB rises if one of those who sense falls silent."""
+    losses = np.full(len(total), np.inf)
+    sensed = moments * (total * senses)[:, None, None]
+    if (value := problem.objective.value(sensed)) < np.inf:
+        for p in np.flatnonzero(senses):
+            others = sensed * (np.arange(len(total)) != p)[:, None, None]
+            losses[p] = np.log(problem.objective.value(others) / value)
+    return losses
+
+
+def _leanest_shape(problem: Problem) -> Floats:
+    """The fewest REs on the fewest transmitters.
+
+    It ignores the rate and the caps, so whatever a refusal quotes from it can then be asked for.
+    """
+    limit = np.ones_like(problem.limit) if problem.absolute else problem.limit
+    bare = replace(problem, downlink=problem.downlink.idle(), limit=limit, absolute=False)
+    moments = problem.objective.moments(problem.even_shape())
+    senses = problem.allowed.any((1, 2))
+    while (fewer := _without_weakest(bare, moments, np.ones(len(limit)), senses)) is not None:
+        senses = fewer
+    search = Search(bare, senses.astype(float))
+    search.thin(_LEAN_FEE)
+    return search.settle()
+
+
+def _finish(problem: Problem, shape: Floats) -> Allocation | None:
+    """The best powers on the REs of `shape`, or None if they cannot meet every constraint."""
+    objective = problem.objective
+    if np.count_nonzero(shape) > problem.max_res:
+        return None
+    if objective.value(objective.moments(shape)) == np.inf:
+        return None
+    split = best_split(problem, shape)
+    if not split.carries_rate:
+        return None
+    found = []
+    for power in (best_powers(problem, shape, split), shape * split.total[:, None, None]):
+        if power is not None and not problem.misses_limit(power).any():
+            found.append(with_data(problem, power, split.assignment))
+    valued = [(objective.value(objective.moments(one.sensing)), one) for one in found if one]
+    value, best = min(valued, key=lambda pair: pair[0], default=(np.inf, None))
+    return best if value < np.inf else None

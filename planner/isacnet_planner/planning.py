@@ -34,6 +34,7 @@ def make_plan(
         gain = channel_gain(scenario)
         problem = Problem.of(scenario, state, gain, mask)
         _require_rate(scenario, problem.downlink)
+        _require_aperture(scenario, problem)
         allocation, bound = _allocate(scenario, problem)
         budget_w = power_budgets_w(scenario)[:, None, None]
         data_w = allocation.data.reshape(mask.shape) * budget_w
@@ -61,11 +62,25 @@ def _require_rate(scenario: Scenario, downlink: Downlink) -> None:
         )
 
 
+def _require_aperture(scenario: Scenario, problem: Problem) -> None:
+    if not problem.observes(np.ones(len(scenario.tx), bool)):
+        raise InputError(
+            f'planner.scheme: the REs that "{scenario.planner.scheme}" may sense on cannot fix '
+            "both position and velocity; a transmitter needs two subcarriers and two symbols"
+        )
+
+
 def _allocate(scenario: Scenario, problem: Problem) -> tuple[Allocation, float | None]:
     scheme = scenario.planner.scheme
     if scheme == "random":
         return random_allocation(problem, scenario.planner.random_density), None
-    from isacnet_planner.optimized import optimise
+    # CVXPY takes a second to load, so only the schemes that use it import it.
+    from isacnet_planner.optimized import optimise, optimise_near_limit
 
-    allocation, bound = optimise(problem, scheme in BASELINES)
-    return allocation, None if scheme in BASELINES else bound
+    if scheme == "paper":
+        from isacnet_planner.paper import paper_algorithm
+
+        return paper_algorithm(problem)
+    if scheme in BASELINES:
+        return optimise_near_limit(problem), None
+    return optimise(problem)

@@ -4,7 +4,7 @@ import cvxpy as cp
 import numpy as np
 
 from isacnet_model.arrays import Bools, Floats
-from isacnet_planner.conic import features, schur_crb_of_moments, solved
+from isacnet_planner.conic import features, schur_crb, solved
 from isacnet_planner.problem import Problem
 from isacnet_planner.split import Split
 
@@ -56,7 +56,7 @@ def _solve(problem: Problem, shape: Floats, split: Split, cones: Bools) -> Float
             moments.append(features(problem.objective, res) @ flat[res] * growth)
             constraints.append(growth <= min(ceiling[p] / unit, 100))
         growths.append(growth)
-    crb, schur = schur_crb_of_moments(problem.objective, moments, split.total)
+    crb, schur = schur_crb(problem.objective, moments, split.total)
     constraints += [*schur, *_rate_constraints(problem, split, growths)]
     if not solved(cp.Problem(cp.Minimize(crb), constraints)):
         return None

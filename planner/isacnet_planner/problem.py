@@ -45,6 +45,30 @@ class Problem:
             scenario.seed,
         )
 
+    def even_shape(self) -> Floats:
+        """(P, N, M) equal shares on the allowed REs."""
+        return shapes_of(self.allowed.astype(float))
+
+    def observes(self, senses: Bools) -> bool:
+        """Whether the transmitters `senses` (P,) can fix the state from their allowed REs."""
+        moments = self.objective.moments(self.even_shape() * senses[:, None, None])
+        return self.objective.value(moments) < np.inf
+
+    def most_power(self, senses: Bools) -> Floats:
+        """(P,) the sensing power open to `senses` (P,): under a boost cap, few REs hold little."""
+        most: Floats = senses * min(1.0, self.downlink.cap * self.max_res / senses.sum())
+        return most
+
+    def typical_res(self, total: Floats) -> Floats:
+        """(P,) about how many REs the sidelobe limit calls for, at sensing powers `total` (P,)."""
+        samples = self.sidelobes.distinct.sum() / self.sidelobes.oversampling**2
+        # A fit to thinned plans: 39 REs at -10 dB and 150 at -20 dB, on 812 samples.
+        count = 4 + np.minimum(
+            2.4 * np.log1p(samples) * (1 / self.relative_limit(total) - 1), 2 * samples
+        )
+        possible: Floats = np.minimum(count, self.allowed.sum((1, 2)))
+        return possible
+
     def relative_limit(self, total: Floats) -> Floats:
         """(P,) the limit over the main lobe, at sensing powers `total` (P,)."""
         return np.minimum(self.limit / np.maximum(total, 1e-30), 1) if self.absolute else self.limit

@@ -6,6 +6,7 @@ from isacnet_model.arrays import Floats
 from isacnet_model.errors import InputError
 from isacnet_model.streams import Stream
 from isacnet_planner.problem import Allocation, Problem, shapes_of
+from isacnet_planner.refusals import rate_refusal
 from isacnet_planner.split import best_split, with_data
 
 
@@ -44,14 +45,8 @@ def random_allocation(problem: Problem, density: float | None) -> Allocation:
             f"planner.{key}: {counts[-1]} random REs cannot fix both position and velocity; "
             "each transmitter needs at least three that are not in a line"
         )
-    free = 1.0 - shape.any(0).ravel()
-    rate = problem.downlink.fastest(free)[0].fill(np.ones(len(shape)))[1]
     key = "planner.random_density" if density else "downlink.min_rate_bps_hz"
-    raise InputError(
-        f"{key}: {count} random sensing REs leave the downlink at most "
-        f"{np.floor(rate / problem.downlink.nats_per_bps_hz * 1e3) / 1e3:g} bit/s/Hz; "
-        "lower the density or the rate"
-    )
+    raise rate_refusal(problem, key, shape)
 
 
 def _shapes(problem: Problem, count: int) -> Floats:

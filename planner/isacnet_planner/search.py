@@ -11,101 +11,138 @@ from isacnet_planner.problem import Problem, shapes_of
 from isacnet_planner.shapes import ShapeSolver
 from isacnet_planner.split import first_split, improve_split
 
-K = dict(steps=20, relax=16, rounds=60, e0=1.0, e1=0.1, excl=0.3, floor=1e-4, top=0.02, boost=1.0)
+_RELAXED_ROUNDS = 24
+_THINNING_ROUNDS = 60
+_SETTLING_ROUNDS = 160
+_PACE = 0.2  # the most that the log of a sensing power moves in a round
 
 
 class Search:
-    def __init__(self, problem: Problem) -> None:
-        self._problem = problem
+    """Solves the relaxation when made; then call `thin` and `settle`, in this order.
+
+    In the relaxation an RE is lost to other uses only as far as sensing fills its boost cap.
+    """
+
+    def __init__(self, problem: Problem, most: Floats) -> None:
+        """`most` (P,) limits the sensing powers, and is 0 for a transmitter that stays silent."""
+        self._problem, self._most = problem, most
         self.solver = ShapeSolver(problem)
-        res = problem.allowed[0].size
-        room = problem.downlink.cap * problem.allowed.sum((1, 2)) / len(problem.allowed)
-        self.split = first_split(problem, np.minimum(room / 4, 0.5), np.ones(res))
+        room = problem.downlink.cap * problem.allowed.sum((1, 2)) / len(most)
+        free = np.ones(problem.allowed[0].size)
+        self.split = first_split(problem, np.minimum(room / 3, most / 2), free)
         draws = Stream(problem.seed, "planner").at()
+        # Chance, not a rule, settles ties: a regular share-out would raise grating lobes.
         self._luck = draws.exponential(size=problem.allowed.shape)
         self._jitter = draws.uniform(0.7, 1.3, problem.allowed.shape)
+        for _ in range(_RELAXED_ROUNDS):
+            self._round(problem.allowed, self._room(), self._re_price(), _PACE, closing=False)
 
-    def relax(self) -> float:
-        """Solve the relaxation, and return its bound."""
-        for _ in range(K["relax"]):
-            self._round(self._problem.allowed, np.inf, 0.0)
-        total = self.split.total
-        scale = self.solver.importance(total) / np.maximum(total, 1e-30) * (total > 0)
+    def lower_bound(self) -> float:
+        """The certificate, which is tightest before `thin`."""
+        problem, solver, total = self._problem, self.solver, self.split.total
+        scale = solver.importance(total) / np.maximum(total, 1e-30) * (total > 0)
+        price = solver.sum_price
+        if not problem.absolute:
+            price = price + problem.limit * problem.sidelobes.total(solver.multipliers)
         return certificate.lower_bound(
-            self._problem,
-            self.solver.moments * total[:, None, None],
-            self.solver.multipliers * scale[:, None, None],
-            self.split.level,
+            problem,
+            solver.moments * total[:, None, None],
+            solver.multipliers * scale[:, None, None],
+            np.maximum(price * scale, self.split.nat_price / self.split.level),
             self.split.nat_price,
         )
 
-    def thin(self) -> None:
-        """Charge for each RE in use by reweighted L1, and give contested REs to one claimant."""
-        for progress in np.linspace(0, 1, K["rounds"]):
-            mask = self._unclaimed() if progress >= K["excl"] else self._problem.allowed
-            softness = K["e0"] * (K["e1"] / K["e0"]) ** progress
-            self._round(mask, softness, K["floor"], 1 - 0.003 * (progress > 0.5))
+    def thin(self, fee: float) -> None:
+        """Charge each RE in use its worth to the downlink plus `fee`, by reweighted L1."""
+        # Strides shrink as the grid grows, so it takes a higher fee to thin as far.
+        fee *= max(self._luck[0].size / 8192, 1) ** 0.5
+        for progress in np.linspace(0, 1, _THINNING_ROUNDS):
+            mask = self._unclaimed() if progress >= 0.3 else self._problem.allowed
+            room = self._room()
+            typical = 1 / np.maximum(self._problem.typical_res(self.split.total), 1)[:, None, None]
+            softness = 0.6 / 6**progress * np.minimum(typical, 2 * room)
+            extent = np.minimum(self.solver.shape + softness, room)
+            price = self._re_price() + fee * self._jitter
+            self._round(mask, extent, price, _PACE / 20**progress, closing=progress > 0.5)
 
     def settle(self) -> Floats:
-        """Shapes (P, N, M) that meet the sidelobe limit, if the steps find any."""
+        """Shapes (P, N, M) that meet the sidelobe limit, or else the nearest that the steps find.
+
+        The steps aim ever further inside the limit, and a shape that keeps missing it gets new REs
+        ever cheaper, unless less power would do.
+        """
         problem, solver = self._problem, self.solver
-        mask = self._unclaimed() & (solver.shape > 0)
-        aim = np.full(len(mask), 0.999)
-        kept = shapes_of(solver.shape * mask)
-        excess = np.full(len(mask), np.inf)
-        for turn in range(60):
-            self._round(mask, 0.0, 0.0, aim)
+        kept = shapes_of(solver.shape * self._unclaimed())
+        held = kept > 0
+        total = np.minimum(self.split.total, 0.995 * problem.downlink.cap * held.sum((1, 2)))
+        limit = problem.relative_limit(total)
+        excess = np.where(total > 0, np.inf, 0)
+        for turn in range(_SETTLING_ROUNDS // (4 if problem.absolute else 1)):
+            cost = np.where(held, 0, np.inf)
+            if turn >= 20 and not problem.absolute:
+                spare = problem.allowed & ~held.any(0) & (excess > 1)[:, None, None]
+                luck = np.where(spare, self._luck, np.inf)
+                cost[spare & (luck <= luck.min(0))] = 0.92 ** (turn - 20)
+            solver.advance(total, limit * (1 - min(1e-3 * 1.06**turn, 0.05)), cost)
             shape = shapes_of(solver.shape)
-            now = problem.sidelobes.peak(shape) / problem.relative_limit(self.split.total)
-            better = (now <= np.maximum(excess, 1)) & shape.any((1, 2))
+            held |= shape > 0
+            now = problem.sidelobes.peak(shape) / limit
+            better = ((now <= 1) & (turn <= 6) | (now < excess) & (excess > 1)) & (total > 0)
             kept[better], excess[better] = shape[better], now[better]
-            if turn >= 5 and (excess[self.split.total > 0] <= 1).all():
+            if turn >= 6 and excess.max() <= 1:
                 break
-            if turn >= 5:
-                aim = np.where(excess > 1, np.maximum(1 - (1 - aim) * 1.15, 0.9), aim)
         return kept
+
+    def re_nats(self) -> Floats:
+        """(N, M) what each RE is worth to the downlink."""
+        nats: Floats = self._problem.downlink.worth(self.split.level).max(0)
+        return nats.reshape(self._problem.allowed.shape[1:])
+
+    def _re_price(self) -> Floats:
+        """(P, N, M) that worth in each transmitter's units."""
+        importance = self.solver.importance(self.split.total)[:, None, None]
+        nats = self.re_nats()
+        highest = max(0.003, 12 / nats.size)  # dearer REs would swamp the gradient
+        return np.minimum(self.split.nat_price * nats / importance, highest)
+
+    def _room(self) -> Floats:
+        """(P, 1, 1) the boost cap as a share of the sensing power."""
+        return (self._problem.downlink.cap / np.maximum(self.split.total, 1e-30))[:, None, None]
 
     def _unclaimed(self) -> Bools:
         """(P, N, M) the REs that no other transmitter has won, in a lottery by power."""
         claim = self.solver.shape * self.split.total[:, None, None] / self._luck
         return self._problem.allowed & (claim >= claim.max(0))
 
-    def _round(self, mask: Bools, softness: float, fee: float, aim: Floats | float = 1.0) -> None:
-        problem, solver, split = self._problem, self.solver, self.split
-        downlink, total = problem.downlink, split.total
-        importance = solver.importance(total)[:, None, None]
-        room = (downlink.cap / np.maximum(total, 1e-30))[:, None, None]
-        nats = downlink.worth(split.level).max(0).reshape(mask.shape[1:])
-        price = (
-            np.minimum(split.nat_price * nats / importance, K["top"]) * K["boost"]
-            + fee * self._jitter
-        )
-        typical = np.maximum((solver.shape**2).sum((1, 2), keepdims=True), 1 / nats.size)
-        extent = np.minimum(solver.shape + softness * typical, room) if softness else room
-        cost = price / extent
-        limit = problem.relative_limit(total) * aim
-        solver.advance(K["steps"], total, limit, np.where(mask, cost, np.inf))
+    def _round(
+        self, mask: Bools, extent: Floats, price: Floats, pace: float, *, closing: bool
+    ) -> None:
+        """Steps on the shapes, then one on the split. A share of `extent` costs an RE's `price`.
 
-        shape = solver.shape
-        filled = shape / room
-        free = 1 - np.minimum(filled.sum(0), 1) if softness == np.inf else 1.0 - shape.any(0)
-        yields, crowding = 1.0, 0.0
-        if problem.absolute or downlink.cap < 1:
-            capped = extent >= room
-            crowding = (nats * filled * capped).sum((1, 2)) / np.maximum(total, 1e-30)
-            yields = solver.sum_price + (cost * shape * ~capped).sum((1, 2))
-            yields += crowding * total * split.nat_price / importance[:, 0, 0]
+        `closing` rounds keep clear of the limits, and count an RE as lost however little it holds.
+        """
+        problem, solver, split = self._problem, self.solver, self.split
+        total, cost, aim = split.total, price / extent, 0.997 if closing else 1.0
+        limit = problem.relative_limit(total) * aim
+        solver.advance(total, limit, np.where(mask, cost, np.inf))
+        filled = solver.shape / extent
+        free = aim * ~solver.shape.any(0) if closing else 1 - np.minimum(filled.sum(0), 1)
+        yields, crowding = np.ones(len(total)), np.zeros(len(total))
+        if problem.absolute or problem.downlink.cap < 1:
+            # These limits do not grow with the power, so more power takes more and worse REs.
+            spreads = (extent >= self._room()) | problem.absolute
+            crowding = (self.re_nats() * filled * spreads).sum((1, 2)) / np.maximum(total, 1e-30)
+            yields = solver.sum_price + (cost * solver.shape).sum((1, 2))
             if not problem.absolute:
                 yields += limit * problem.sidelobes.total(solver.multipliers)
-            yields = np.clip(yields, -1, 1)
-        ceiling = np.minimum(total * np.exp(0.3 * yields), 1)
+        most = np.minimum(self._most, problem.downlink.cap * mask.sum((1, 2)))
         new = improve_split(
-            problem,
-            solver.moments,
-            split,
-            free.ravel(),
-            ceiling,
-            np.maximum(yields, 0.05),
-            crowding,
+            problem, solver.moments, split, free.ravel(), most, np.clip(yields, 0.05, 1), crowding
         )
-        self.split = replace(new, total=np.maximum(new.total, total / 2))
+        highest = total * np.exp(pace * np.clip(4 * yields, -1, 1))
+        rise = np.clip(new.nat_price / split.nat_price, 0.25, 4) if split.nat_price else 0
+        self.split = replace(
+            new,
+            total=np.clip(new.total, total * np.exp(-pace), highest),
+            nat_price=float(split.nat_price * rise**0.5) or new.nat_price,
+        )

@@ -6,20 +6,21 @@ converges as fast as a strong one. Costs and multipliers are in those units.
 
 import numpy as np
 
-from isacnet_model.arrays import Floats
-from isacnet_planner.problem import Problem, shapes_of
+from isacnet_model.arrays import Bools, Floats
+from isacnet_planner.problem import Problem
 
-STRIDE = 2.0
-_SMOOTHING = 0.3
+_STEPS = 20
+# The gradient follows the moments slowly, which allows strides past its curvature's limit.
+_SMOOTHING = 0.05
 
 
 class ShapeSolver:
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        self.shape = shapes_of(problem.allowed.astype(float))  # (P, N, M)
+        self.shape = problem.even_shape()  # (P, N, M)
+        self.moments = problem.objective.moments(self.shape)  # smoothed over the last steps
         self.multipliers = np.zeros_like(problem.sidelobes.samples(self.shape))
         self.sum_price = np.ones(len(self.shape))  # the multiplier of "sums to 1"
-        self.moments = problem.objective.moments(self.shape)  # smoothed over the last steps
 
     def importance(self, total: Floats) -> Floats:
         """(P,) each transmitter's share of the log CRB at sensing powers `total` (P,)."""
@@ -27,57 +28,93 @@ class ShapeSolver:
         share: Floats = np.maximum((slope * self.moments).sum((1, 2)) * total, 1e-12)
         return share
 
-    def advance(self, steps: int, total: Floats, limit: Floats, cost: Floats) -> None:
+    def advance(self, total: Floats, limit: Floats, cost: Floats) -> None:
         """Lower the log CRB plus <cost, shape>, with sidelobes at most `limit` (P,).
 
         `cost` is (P, N, M), infinite where a transmitter may not sense.
         """
         objective, sidelobes = self._problem.objective, self._problem.sidelobes
-        shape, multipliers, sum_price = self.shape, self.multipliers, self.sum_price
-        res, senses = shape[0].size, total > 0
-        size = np.sqrt(np.maximum((shape**2).sum((1, 2)), 1 / res))
-        stride = (STRIDE * size / np.sqrt(res))[:, None, None]
-        # Between lattice points the samples overlap the sum, which calls for a shorter step.
-        sum_stride = (1 if sidelobes.oversampling == 1 else 0.7) / (stride * res)
-        dual_stride = sum_stride * res / sidelobes.norm_squared
+        cost = np.where(total[:, None, None] > 0, cost, np.inf)
+        senses = (cost < np.inf).any((1, 2))
+        stride, dual_stride = self._strides(limit, cost)
         shrink = dual_stride * limit[:, None, None]
         room = self._problem.downlink.cap / np.maximum(total, 1e-30)
-        is_capped = self._problem.downlink.cap < 1
-        give = stride[:, 0, 0] / self.importance(total) / room**2
-        cost = np.where(senses[:, None, None], cost, np.inf)
-        for _ in range(steps):
+        give = stride.ravel() / self.importance(total) / room**2
+        cost *= stride
+        for _ in range(_STEPS):
             slope = objective.slope(self.moments * total[:, None, None])[1]
             slope /= np.maximum((slope * self.moments).sum((1, 2), keepdims=True), 1e-100)
-            slope[:, 0, 0] -= sum_price
-            moved = objective.field(slope)
-            moved -= sidelobes.field(multipliers)
+            slope[:, 0, 0] -= self.sum_price
+            moved = objective.field(slope * stride)
+            moved -= sidelobes.field(self.multipliers * stride)
             moved -= cost
-            moved *= stride
-            moved += shape
-            np.maximum(moved, 0, out=moved)
+            moved += self.shape
+            shape, lowered = self._project(moved, senses, room, give)
+            self.sum_price = np.maximum(self.sum_price + lowered / stride.ravel(), -100)
+            ahead = np.subtract(shape, self.shape, out=moved)
+            ahead += shape
+            self.multipliers += dual_stride * sidelobes.samples(ahead)
+            self.multipliers *= 1 - shrink / np.maximum(np.abs(self.multipliers), shrink)
+            self.moments += _SMOOTHING * (objective.moments(ahead) - self.moments)
+            self.shape = shape
+
+    def _strides(self, limit: Floats, cost: Floats) -> tuple[Floats, Floats]:
+        """(P, 1, 1) step sizes for the shapes and the multipliers, which suit any grid size."""
+        sidelobes, shape, res = self._problem.sidelobes, self.shape, cost[0].size
+        count = np.maximum(np.count_nonzero(shape, axis=(1, 2)), 1)
+        size = np.sqrt(np.maximum((shape**2).sum((1, 2)), 1 / res))
+        spent = (np.where(cost < np.inf, cost, 0) * shape).sum((1, 2))
+        # The ratio of the shape's norm to its gradient's, within what the curvature allows.
+        stride = np.minimum(2 * size / np.sqrt(res), 3 / count) / (1 + spent)
+        # The sidelobe map is far weaker between the few REs and samples in play than in all.
+        near = np.abs(sidelobes.samples(shape)) > 0.9 * limit[:, None, None]
+        near |= self.multipliers != 0
+        probe = shape
+        for _ in range(3):
+            probe = sidelobes.field(sidelobes.samples(probe) * near) * (shape > 0)
+            norm_squared = np.sqrt((probe**2).sum((1, 2)))
+            probe /= norm_squared[:, None, None] + 1e-300
+        least = sidelobes.oversampling * np.maximum(res / 4, 2 * count)
+        coupling = np.minimum(np.maximum(1.3 * norm_squared, least), sidelobes.norm_squared)
+        return stride[:, None, None], (0.8 / (stride * coupling))[:, None, None]
+
+    def _project(
+        self, moved: Floats, senses: Bools, room: Floats, give: Floats
+    ) -> tuple[Floats, Floats]:
+        """The nearest shapes, and by how much (P,) Newton's method lowered `moved` to get them."""
+        is_capped = self._problem.downlink.cap < 1
+        lowered, last = np.zeros((2, len(moved)))
+        boldness = np.ones(len(moved))
+        for _ in range(10):
+            shape = np.maximum(moved, 0)
             if is_capped:
-                _share_res(moved, room, give)
-            ahead = 2 * moved - shape
-            shape = moved
-            moments = objective.moments(ahead)
-            sum_price = sum_price + sum_stride[:, 0, 0] * (moments[:, 0, 0] - senses)
-            multipliers = multipliers + dual_stride * sidelobes.samples(ahead)
-            multipliers *= 1 - shrink / np.maximum(np.abs(multipliers), shrink)
-            self.moments += _SMOOTHING * (objective.moments(shape) - self.moments)
-        self.shape, self.multipliers, self.sum_price = shape, multipliers, sum_price
+                _share_res(shape, room, give)
+            excess = shape.sum((1, 2)) - senses
+            count = np.array([np.count_nonzero(one) for one in moved > 0])
+            change = excess / np.maximum(count, 1)
+            if (empty := senses & (count == 0)).any():
+                change[empty] += moved.max((1, 2))[empty]
+            if is_capped:  # REs at the cap do not respond, so the count overstates the slope
+                boldness *= np.where(excess * last < 0, 0.5, np.where(last == 0, 1, 2))
+                change = np.clip(change * boldness, -room, room)
+            lowered, last = lowered + change, excess
+            if np.abs(excess).max() < (3e-4 if is_capped else 1e-4):
+                break
+            moved -= change[:, None, None]
+        return shape, lowered
 
 
 def _share_res(shape: Floats, room: Floats, give: Floats) -> None:
-    """Project in place so that on each RE the shapes, over their caps `room` (P,), sum to 1 at most.
+    """Project in place, so that each RE's shares of the caps `room` (P,) sum to 1 at most.
 
     Transmitters yield in proportion to `give` (P,).
     """
     flat = shape.reshape(len(shape), -1)
     overfull = np.flatnonzero((1 / room) @ flat > 1)
-    filled = flat[:, overfull] / room[:, None]
+    filled = flat.take(overfull, axis=1) / room[:, None]
     for _ in range(len(shape)):
         excess = filled.sum(0) - 1
         if excess.max(initial=0) < 1e-9:
             break
-        filled = np.maximum(filled - give[:, None] * excess / (give @ (filled > 0) + 1e-300), 0)
+        filled = np.maximum(filled - give[:, None] * (excess / (give @ (filled > 0) + 1e-300)), 0)
     flat[:, overfull] = filled * room[:, None]

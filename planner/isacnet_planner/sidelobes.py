@@ -56,6 +56,17 @@ class Sidelobes:
         turns = np.outer(delays, n) / self._shape[0] + np.outer(dopplers, m) / self._shape[1]
         return np.exp(-2j * np.pi * turns / self.oversampling)
 
+    def stages(self, chosen: Bools) -> tuple[Complexes, Ints, Complexes]:
+        """The same map in two sparse stages, for C chosen samples on D distinct Dopplers.
+
+        Returns the matrix (M, D) to those Dopplers, each sample's Doppler (C,) among them, and
+        its weights (C, N) over the subcarriers.
+        """
+        dopplers, delays = np.nonzero(chosen)
+        used, column = np.unique(dopplers, return_inverse=True)
+        turns = np.outer(delays, np.arange(self._shape[0])) / len(self._delays)
+        return self._to_doppler.view(complex)[:, used], column, np.exp(-2j * np.pi * turns)
+
     def lowest(self, mask: Bools, enough: float, steps: int = 1500) -> Floats:
         """(P,) relative levels that powers on `mask` (P, N, M) reach, stopping at `enough`.
 

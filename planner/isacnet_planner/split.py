@@ -72,11 +72,11 @@ def first_split(problem: Problem, total: Floats, free: Floats) -> Split:
     return Split(total, level, 0.0, assignment, True)
 
 
-def best_split(problem: Problem, shape: Floats, start: Split | None = None) -> Split:
+def best_split(problem: Problem, shape: Floats) -> Split:
     """The split for fixed shapes (P, N, M), with data on every RE that they leave."""
     free = 1.0 - shape.any(0).ravel()
     ceiling, moments = problem.ceiling(shape), problem.objective.moments(shape)
-    split = best = start or first_split(problem, ceiling / 2, free)
+    split = best = first_split(problem, ceiling / 2, free)
     least = np.inf
     for _ in range(12):
         if not split.carries_rate or split.total[ceiling > 0].min() < 1e-12:

@@ -4,6 +4,8 @@ Powers are shares of each transmitter's budget, rates are nats summed over the g
 R = N M REs are flat. A transmitter's water level is the power that one more nat costs it.
 """
 
+from copy import copy
+
 import numpy as np
 
 from isacnet_model.arrays import Floats
@@ -25,6 +27,12 @@ class Downlink:
         self.cap = 1.0 if boost_db is None else min(1.0, power_ratio(boost_db) / res)
         self.nats_per_bps_hz = float(np.log(2) * res)
         self.needed = scenario.required_rate_bps_hz * self.nats_per_bps_hz
+
+    def idle(self) -> "Downlink":
+        """A copy that asks for no rate and caps no RE."""
+        idle = copy(self)
+        idle.needed, idle.cap = 0.0, 1.0
+        return idle
 
     def worth(self, level: Floats, tx: slice = slice(None)) -> Floats:
         """Levels (P,) to the nats (P, R) that each RE carries, less the cost of its power."""

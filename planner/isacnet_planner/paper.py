@@ -1,0 +1,84 @@
+"""The paper's Algorithm 1: alternate power and mask steps, make the masks binary, set the power."""
+
+import numpy as np
+
+from isacnet_model.errors import InputError
+from isacnet_planner.paper_steps import Iterate, mask_step, power_step
+from isacnet_planner.problem import Allocation, Problem
+from isacnet_planner.search import Search
+from isacnet_planner.split import with_data
+from isacnet_planner.waterfilling import Assignment
+
+MOST_ENTRIES = 2**17
+_PENALTIES = 0.01 * 3.0 ** np.arange(12)  # per RE, over the grid's size
+_UNASSIGNED = 1e-3
+
+
+def paper_algorithm(problem: Problem) -> tuple[Allocation, float]:
+    """A plan and the lower bound on its CRB, or InputError."""
+    now = _start(problem)
+    last_crb = np.inf
+    for penalty in _PENALTIES / now.power.shape[1]:
+        powered = power_step(problem, now)
+        masked = powered and mask_step(problem, powered, penalty)
+        if masked is None:
+            print("failed", powered is None)
+            now = powered or now
+            break
+        now = masked
+        crb = problem.objective.value(problem.objective.moments(now.sensing(problem)))
+        masks = np.concatenate([now.sensing_mask, now.data_mask])
+        import time
+
+        print(
+            crb * problem.objective.unit,
+            (masks * (1 - masks)).sum(),
+            (now.sensing_mask > 0.5).sum(1),
+            (now.sensing_mask > 1e-3).sum(1),
+            time.process_time(),
+            flush=True,
+        )
+        if abs(crb - last_crb) < 1e-3 * crb and (masks * (1 - masks)).mean() < 1e-3:
+            break
+        last_crb = crb
+    # Rounding can cost a small grid the REs that held its sidelobes down; then sensing goes first.
+    found = _last_power_step(problem, now, 1) or _last_power_step(problem, now, 1 / _UNASSIGNED)
+    if found is None:
+        raise InputError(
+            'planner.scheme: "paper" stopped at masks on which no powers meet every constraint; '
+            'use "optimized", which also says what is possible'
+        )
+    return found, Search(problem, problem.most_power(problem.allowed.any((1, 2)))).lower_bound()
+
+
+def _start(problem: Problem) -> Iterate:
+    """Positive everywhere, since a mask has no gradient where the power is 0, nor the reverse.
+
+    Data starts on the fastest assignment, and sensing on half of what the rate leaves.
+    """
+    downlink = problem.downlink
+    count, res = downlink.floor.shape
+    spread, nats = downlink.fastest(np.ones(res))[0].fill(np.ones(count))
+    spare = min((1 - downlink.needed / max(nats, 1e-300)) / 2, problem.max_res / res)
+    sensing_mask = problem.allowed.reshape(count, res) * spare / count
+    return Iterate(np.ones((count, res)), sensing_mask, (spread > 0) * (1 - spare))
+
+
+def _last_power_step(problem: Problem, now: Iterate, favour: float) -> Allocation | None:
+    """Each RE goes to its largest mask entry, if that is not tiny, and the powers are set anew.
+
+    Sensing entries count `favour` times.
+    """
+    masks = np.concatenate([now.sensing_mask, now.data_mask])
+    claims = np.concatenate([favour * now.sensing_mask, now.data_mask]) * (masks > _UNASSIGNED)
+    binary = (claims.argmax(0) == np.arange(len(masks))[:, None]) & (claims > 0)
+    sensing_mask, data_mask = np.split(binary.astype(float), 2)
+    final = power_step(problem, Iterate(now.power, sensing_mask, data_mask))
+    if final is None:
+        return None
+    sensing = final.sensing(problem)
+    sensing[sensing < 1e-7 * sensing.max()] = 0
+    sensing /= np.maximum(sensing.sum((1, 2), keepdims=True), 1)
+    if problem.misses_limit(sensing).any() or np.count_nonzero(sensing) > problem.max_res:
+        return None
+    return with_data(problem, sensing, Assignment(problem.downlink, data_mask))
