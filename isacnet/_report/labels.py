@@ -10,6 +10,7 @@ from isacnet._study.store import SavedPoint
 from isacnet._study.study_file import Part
 from isacnet._study.tables import label_text
 
+CRB_LABEL = "Weighted CRB, tr(WC)"
 # A key ends in its unit. Longer endings come first.
 _UNITS = {"_bps_hz": "bit/s/Hz", "_bps": "bit/s", "_hz": "Hz", "_dbm": "dBm", "_dbsm": "dBsm"}
 _UNITS |= {"_db": "dB", "_mps2": "m/s²", "_mps": "m/s", "_m": "m", "_s": "s", "_bins": "bins"}

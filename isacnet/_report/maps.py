@@ -1,32 +1,24 @@
-"""Pictures of a plan: who uses each RE, the ambiguity surface, and the bound over the area."""
+"""Pictures of a plan: who uses each RE at what power, and the ambiguity surface."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap, LogNorm
-from matplotlib.figure import Figure
+from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
 from isacnet._report import style
 from isacnet._report.page import Chart
-from isacnet_model import bounds
+from isacnet._report.panels import Panel, colour_bar, panel_grid
 from isacnet_model.ambiguity import ambiguity_surface
 from isacnet_model.arrays import Floats
-from isacnet_model.link_budget import nominal_state
-from isacnet_model.modes import Format
 from isacnet_model.plan import Plan
 from isacnet_model.scenario import Scenario
 
 _MOST_CELLS = 300  # along a side; more would fall between the pixels
 _DATA_COLOUR = "#d9d9d9"
-_FLOOR_DB = -20
 _POOLED = " Neighbouring cells are merged to fit, and the largest of them is shown."
-Panel = tuple[str, Scenario, Plan]  # with its title
-TX_LOOK = {"marker": "^", "color": style.BLACK, "linestyle": "", "markersize": 7}
-RX_LOOK = TX_LOOK | {"marker": "o", "markerfacecolor": "white", "markersize": 5}
 
 
 def allocation_chart(plan: Plan) -> Chart:
@@ -45,7 +37,7 @@ def allocation_chart(plan: Plan) -> Chart:
 
 
 def use_chart(name: str, panels: Sequence[Panel]) -> Chart:
-    figure, grid = _panel_grid(len(panels), 1.5, "Subcarrier", "OFDM symbol")
+    figure, grid = panel_grid(len(panels), 1.5, "Subcarrier", "OFDM symbol")
     for axes, (title, _, plan) in zip(grid, panels, strict=True):
         _draw_use(axes, plan)
         style.set_title(axes, title)
@@ -56,8 +48,9 @@ def use_chart(name: str, panels: Sequence[Panel]) -> Chart:
 
 def ambiguity_chart(name: str, panels: Sequence[tuple[str, Scenario, Floats]]) -> Chart:
     """Each panel is a title, a scenario and one transmitter's sensing powers (N, M)."""
-    figure, grid = _panel_grid(len(panels), 1.8, "Delay (bins)", "Doppler (bins)")
+    figure, grid = panel_grid(len(panels), 1.8, "Delay (bins)", "Doppler (bins)")
     note = ""
+    floor_db = min(-20, *(scenario.planner.sidelobe_db - 5 for _, scenario, _ in panels))
     for axes, (title, scenario, power_w) in zip(grid, panels, strict=True):
         window = max(scenario.sidelobe_window_bins[0], 1), max(scenario.sidelobe_window_bins[1], 1)
         oversampling = 4 if power_w.size <= 2**17 else 1
@@ -66,93 +59,15 @@ def ambiguity_chart(name: str, panels: Sequence[tuple[str, Scenario, Floats]]) -
         delay, doppler = (half + 0.5 / oversampling for half in window)
         level_db = 20 * np.log10(np.maximum(_pooled(surface), 1e-9))
         extent = (-delay, delay, -doppler, doppler)
-        image = axes.imshow(level_db.T, extent=extent, vmin=_FLOOR_DB, vmax=0, cmap="magma")
+        image = axes.imshow(level_db.T, extent=extent, vmin=floor_db, vmax=0, cmap="magma")
         style.set_title(axes, title if power_w.any() else f"{title}: does not sense")
         axes.grid(False)
-    _colour_bar(figure, grid, image, "Ambiguity (dB)", "min")
+    colour_bar(figure, grid, image, "Ambiguity (dB)", "min")
     caption = (
         "The ambiguity function relative to its main lobe, over the window of the sidelobe limit. "
         "The limit holds at whole bins only, unless planner.sidelobe_oversampling is set."
     )
     return Chart(name, figure, caption + note)
-
-
-def bound_map_chart(
-    name: str, panels: Sequence[tuple[Panel, Format | None]], columns: int | None = None
-) -> Chart:
-    """One colour scale serves all panels. Without a format the bound is the SLF CRB."""
-    figure, grid = _panel_grid(len(panels), 2.3, "x (m)", "y (m)", columns, square=True)
-    maps_m = [_bound_map_m(scenario, plan, form) for (_, scenario, plan), form in panels]
-    known_m = np.concatenate([one.compressed() for one in maps_m])
-    low_m, high_m = np.percentile(known_m, (0, 99)) if len(known_m) else (1, 1)
-    scale = LogNorm(low_m, max(high_m, 1.1 * low_m))
-    for axes, ((title, scenario, _), _), map_m in zip(grid, panels, maps_m, strict=True):
-        extent = (*scenario.sensing.area_m[0], *scenario.sensing.area_m[1])
-        image = axes.imshow(map_m, extent=extent, norm=scale, aspect="equal")
-        axes.use_sticky_edges = False
-        draw_stations(axes, scenario)
-        axes.plot(*nominal_state(scenario)[:2], "x", color=style.VERMILION, markeredgewidth=1.4)
-        style.set_title(axes, title)
-        axes.grid(False)
-        axes.autoscale()
-    bar = _colour_bar(figure, grid, image, "Position bound (m)", "max")
-    style.plain_log_ticks(bar.ax.yaxis)
-    planned = style.key("planned for", marker="x", linestyle="", color=style.VERMILION)
-    style.add_legend(figure, [style.key("Tx", **TX_LOOK), style.key("Rx", **RX_LOOK), planned])
-    caption = "The position bound for a target at each place, at its nominal velocity."
-    if panels[0][0][1].sensing.link_budget == "snr":
-        caption += " The links' mean SNR is held at sensing.snr_db wherever the target is."
-    if any(np.ma.is_masked(one) for one in maps_m):
-        caption += " Where the area is blank, the links cannot fix the state."
-    return Chart(name, figure, caption)
-
-
-def draw_stations(axes: Axes, scenario: Scenario) -> None:
-    axes.plot(*np.transpose([tx.position_m for tx in scenario.tx]), **TX_LOOK)  # type: ignore[arg-type]
-    axes.plot(*np.transpose([rx.position_m for rx in scenario.rx]), **RX_LOOK)  # type: ignore[arg-type]
-
-
-def _bound_map_m(scenario: Scenario, plan: Plan, form: Format | None) -> Any:
-    """(y, x) at the centres of the cells, masked where there is no bound."""
-    side = int(np.clip(math.sqrt(1e6 / (len(scenario.tx) * len(scenario.rx))), 16, 100))
-    centres = (np.arange(side) + 0.5) / side
-    x_m, y_m = (low + (high - low) * centres for low, high in scenario.sensing.area_m)
-    states = np.tile(nominal_state(scenario), (side, side, 1))
-    states[..., 0], states[..., 1] = x_m, y_m[:, None]
-    covariance = np.concatenate(
-        [
-            bounds.state_bound(scenario, plan.sensing_power_w, strip, form)
-            for strip in np.array_split(states, 16)
-        ]
-    )
-    return np.ma.sqrt(np.ma.masked_invalid(bounds.block_variances(covariance)[0]))
-
-
-def _panel_grid(
-    count: int,
-    row_in: float,
-    x_label: str,
-    y_label: str,
-    columns: int | None = None,
-    square: bool = False,
-) -> tuple[Figure, list[Axes]]:
-    columns = columns or (2 if count == 4 else min(count, 3))
-    rows = math.ceil(count / columns)
-    if square:
-        row_in = min(row_in, 6 / columns)
-    width_in = min(style.WIDTH_IN, 1.2 + columns * (row_in if square else 3))
-    figure, grid = style.new_figure(rows, columns, 0.4 + rows * row_in, width_in)
-    for spare in grid.flat[count:]:
-        spare.remove()
-    for index, axes in enumerate(grid.flat[:count]):
-        axes.set_xlabel(x_label if index >= (rows - 1) * columns else "")
-        axes.set_ylabel("" if index % columns else y_label)
-    return figure, list(grid.flat[:count])
-
-
-def _colour_bar(figure: Figure, grid: list[Axes], image: Any, label: str, extend: str) -> Any:
-    slimness = 8 * figure.get_figheight()  # the same width in a figure of any height
-    return figure.colorbar(image, ax=grid, label=label, extend=extend, pad=0.02, aspect=slimness)
 
 
 def _tx_colours(plan: Plan) -> Sequence[str]:

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from isacnet._report import maps, style
+from isacnet._report import area_maps, style
 from isacnet._report.page import Chart
 from isacnet._results.estimates import Estimates
 from isacnet_model import bounds
@@ -65,9 +65,9 @@ def scene_chart(scenario: Scenario, plan: Plan, estimates: dict[str, Estimates])
 def _draw_deployment(axes: Axes, scenario: Scenario) -> list[Line2D]:
     (left, right), (bottom, top) = scenario.sensing.area_m
     corners = [left, right, right, left, left], [bottom, bottom, top, top, bottom]
-    entries = [style.key("Tx", **maps.TX_LOOK), style.key("Rx", **maps.RX_LOOK)]
+    entries = [style.key("Tx", **area_maps.TX_LOOK), style.key("Rx", **area_maps.RX_LOOK)]
     entries += axes.plot(*corners, color=style.GREY, linewidth=0.6, label="area")
-    maps.draw_stations(axes, scenario)
+    area_maps.draw_stations(axes, scenario)
     for label, marker, places_m in (
         ("user", "+", user_positions_m(scenario)),
         ("clutter", "x", np.array([one.position_m for one in scenario.clutter])),

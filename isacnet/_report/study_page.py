@@ -5,8 +5,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from isacnet._report import curves, frontier, maps
+from isacnet._report.area_maps import bound_map_chart
+from isacnet._report.fft_size import fft_chart
 from isacnet._report.labels import Sweep, title_of
 from isacnet._report.page import Block, Chart, Heading, Page
+from isacnet._report.panels import Panel
 from isacnet._study import tables
 from isacnet._study.store import SavedPoint, Store
 from isacnet._study.study_file import FigureKind
@@ -51,7 +54,7 @@ def _blocks(store: Store) -> Iterator[Block]:
 
 
 def _figure(kind: FigureKind, sweep: Sweep, store: Store) -> Iterator[Block]:
-    def panel(point: SavedPoint) -> maps.Panel:
+    def panel(point: SavedPoint) -> Panel:
         scenario = point.outcome.scenario
         assert scenario is not None
         return title_of(point.labels), scenario, store.plan(scenario)
@@ -66,7 +69,7 @@ def _figure(kind: FigureKind, sweep: Sweep, store: Store) -> Iterator[Block]:
     elif kind in ("bounds", "crb"):
         yield from curves.bound_charts(sweep, kind)
     elif kind == "fft-size":
-        yield curves.fft_chart(sweep)
+        yield fft_chart(sweep)
     elif kind == "re-maps":
         yield maps.use_chart(kind, [panel(point) for point in sweep.samples()])
     elif kind == "ambiguity":
@@ -84,6 +87,6 @@ def _figure(kind: FigureKind, sweep: Sweep, store: Store) -> Iterator[Block]:
             for title, scenario, plan in map(panel, points)
             for form in forms
         ]
-        yield maps.bound_map_chart(kind, cells, len(forms) if len(forms) > 1 else None)
+        yield bound_map_chart(kind, cells, len(forms) if len(forms) > 1 else None)
         if len(points) < len(sweep.points):
             yield f"The maps show the first {len(points)} of {len(sweep.points)} points."

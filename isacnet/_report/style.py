@@ -146,3 +146,14 @@ def plain_log_ticks(axis: Axis, most: int = 7) -> None:
     axis.set_minor_locator(ticker.NullLocator())
     large = ticker.EngFormatter(sep="")
     axis.set_major_formatter(lambda value, _: large(value) if value >= 1e3 else f"{value:.4g}")
+
+
+def log_y(axes: Axes, label: str) -> None:
+    """Call it once everything is drawn."""
+    axes.set_ylabel(label)
+    if 0 < axes.dataLim.y1 < math.inf:
+        axes.set_yscale("log")
+        low, high = axes.get_ylim()
+        room = max(math.sqrt(1.3 * low / high), 1)  # or rounding would fill the panel
+        axes.set_ylim(low / room, high * room)
+        plain_log_ticks(axes.yaxis, 9)

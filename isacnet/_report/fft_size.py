@@ -1,0 +1,43 @@
+"""What a report keeps of the information, against the size of its FFT."""
+
+import numpy as np
+
+from isacnet._report import style
+from isacnet._report.accuracy import values
+from isacnet._report.labels import CRB_LABEL, Sweep, title_of
+from isacnet._report.page import Block, Chart
+from isacnet_model.modes import AUTO, parse_format
+
+_MOST_CURVES = 8
+
+
+def fft_chart(sweep: Sweep) -> Block:
+    """A curve per point, through its `plf-fftK` modes."""
+    forms = {mode: parse_format(mode) for mode in sweep.modes if mode != AUTO}
+    sizes = {mode: form.fft_points for mode, form in forms.items() if form.weighted}
+    sizes = dict(sorted(((m, k) for m, k in sizes.items() if k), key=lambda one: one[1]))
+    if not sizes:
+        return "There is no fft-size figure, since no mode is a plf-fftK."
+    figure, (grid,) = style.new_figure(1, 2, 2.5)
+    entries, x = [], np.array(list(sizes.values()))
+    for index, point in enumerate(sweep.points[:_MOST_CURVES]):
+        by_mode, look = {row["mode"]: row for row in point.rows}, style.series_look(index)
+        for axes, column in zip(grid, ("nominal_information", "nominal_crb"), strict=True):
+            axes.plot(x, values([by_mode.get(m, {}) for m in sizes], column), ls="--", **look)
+            if level := by_mode.get("slf", {}).get(column):
+                axes.axhline(level, ls=":", color=look["color"])
+        entries.append(style.key(title_of(point.labels) or "plf-fftK", linestyle="--", **look))
+    for axes, label in zip(grid, ("Fisher information, tr(F)", CRB_LABEL), strict=True):
+        style.log_y(axes, label)
+        axes.set(xscale="log", xlabel="FFT size (points per axis)")
+        ticks = x[:: 1 + (len(x) - 1) // 8]
+        axes.set_xticks(ticks, map(str, ticks))
+        axes.minorticks_off()
+    style.add_legend(figure, entries + [style.key("slf", linestyle=":")] * ("slf" in forms))
+    caption = (
+        "What FFT extraction with weighted fusion keeps of the information, and its two-stage "
+        "bound, at the planned-for state. Positions count in m and velocities in m/s."
+    )
+    if len(sweep.points) > _MOST_CURVES:
+        caption += f" Only the first {_MOST_CURVES} points are drawn."
+    return Chart("fft-size", figure, caption)

@@ -1,0 +1,196 @@
+"""Reports of runs, plans and studies, from their saved files."""
+
+import shutil
+import subprocess
+import sys
+from html.parser import HTMLParser
+
+import matplotlib
+import numpy as np
+import pytest
+
+import isacnet
+from isacnet._input.scenario_file import EXAMPLES
+from isacnet._report import maps, page, scene, style, write_report
+from scenarios import paper, stations
+
+QUICK_PLAN = {"planner.scheme": "random", "planner.random_density": 0.02}
+HOSTILE = "<script>$\\x$</script>"
+
+
+class Html(HTMLParser):
+    def __init__(self, folder):
+        super().__init__()
+        self.tags, self.links, self.text = set(), [], ""
+        self.feed((folder / "report.html").read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self.links += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text += data
+
+
+@pytest.fixture
+def charts(monkeypatch):
+    """By name. Each is laid out, but not saved, which is most of a report's time."""
+    drawn = {}
+
+    def lay_out(chart, _):
+        drawn[chart.name] = chart
+        chart.figure.get_layout_engine().execute(chart.figure)
+        box = chart.figure.get_tightbbox()
+        assert (box.min > -0.03).all(), f"{chart.name} is clipped"
+        assert (box.max < chart.figure.get_size_inches() + 0.03).all(), f"{chart.name} is clipped"
+        return b""
+
+    monkeypatch.setattr(page, "_save", lay_out)
+    return drawn
+
+
+def run(out, example="default", **changes):
+    overrides = QUICK_PLAN | {"frames": 12, "fusion.modes": ["slf", "plf"]} | changes
+    scenario = isacnet.load_scenario(EXAMPLES / f"{example}.toml", overrides)
+    return isacnet.run(scenario, backend="inline", out=out, record=example == "default")
+
+
+@pytest.fixture(scope="module")
+def plain(tmp_path_factory):
+    return run(tmp_path_factory.mktemp("plain"))
+
+
+def test_the_page_is_self_contained_and_each_figure_is_saved_twice(plain):
+    html = Html(plain.out)
+    assert len(html.links) == 4 and all(link.startswith("data:") for link in html.links)
+    assert f"{plain.summary.modes['slf'].position_rmse_m:#.3g}" in html.text
+    assert "Tracking" not in html.text and "Clutter" not in html.text
+    for name in ("accuracy", "deployment", "re-map"):
+        assert (plain.out / f"figures/{name}.png").read_bytes().startswith(b"\x89PNG")
+        pdf = (plain.out / f"figures/{name}.pdf").read_bytes()
+        assert pdf.startswith(b"%PDF") and b"/Type3" not in pdf
+
+
+def test_a_redraw_depends_on_the_files_alone(plain, tmp_path):
+    moved = shutil.copytree(plain.out, tmp_path / "moved")
+    (moved / "figures/mine.png").write_text("the user's own")
+    with matplotlib.rc_context({"font.size": 30, "text.usetex": True}):
+        assert write_report(moved).read_bytes() == (plain.out / "report.html").read_bytes()
+        assert matplotlib.rcParams["font.size"] == 30
+    assert (moved / "figures/mine.png").exists()
+
+
+def test_only_drawing_loads_matplotlib_and_never_pyplot():
+    script = (
+        "import sys, isacnet._report, isacnet._study.api, isacnet._terminal\n"
+        "assert 'matplotlib' not in sys.modules\n"
+        "import isacnet._report.run_page, isacnet._report.study_page\n"
+        "assert 'matplotlib.pyplot' not in sys.modules"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True, timeout=120)
+
+
+def test_the_ellipse_holds_95_percent_of_the_errors():
+    scenario = paper(frames=400, planner={"scheme": "fdi"}, fusion={"modes": ["plf-ls"]})
+    result = isacnet.run(scenario, backend="inline")
+    rows = result.estimates["plf-ls"]
+    chart = scene.scene_chart(scenario, result.plan, result.estimates)
+    for axes, block in zip(chart.figure.axes[1:], (slice(0, 2), slice(2, 4)), strict=True):
+        inside = axes.lines[-1].get_path().contains_points((rows.state - rows.truth)[:, block])
+        assert 0.91 < inside.mean() < 0.98
+
+
+@pytest.mark.parametrize(
+    ("example", "changes", "figures", "words"),
+    [
+        ("links", {}, {"links"}, "queue"),
+        (
+            "outage",
+            {"fault": [{"node": "fusion", "frame": 4}], "cluster.restart_frames": 3},
+            {"errors-over-time"},
+            "Outages",
+        ),
+        ("tracking", {"frames": 90, "planner.replan_every": 40}, {"errors-over-time"}, "Replann"),
+        ("three-targets", {"fusion.modes": ["slf"]}, {"detections", "paths"}, "GOSPA"),
+        ("radar", {"channel.waveform": "time"}, set(), "Link budget.*Time-domain"),
+        ("clocks", {"sensing.warmup_frames": 6}, {"errors-over-time"}, "warm-up.*Clock"),
+    ],
+)
+def test_each_condition_has_its_place(tmp_path, charts, example, changes, figures, words):
+    run(tmp_path, example, **changes)
+    assert figures <= charts.keys()
+    assert all(word in Html(tmp_path).text for word in words.split(".*"))
+
+
+def test_a_run_with_no_estimates_or_no_frames(tmp_path, charts):
+    run(tmp_path, **{"fronthaul.loss": 1})
+    assert "accuracy" not in charts and "errors-over-time" in charts
+    # As a driver leaves it that is killed before the first frame.
+    (tmp_path / "frames.csv").write_text((tmp_path / "frames.csv").read_text().splitlines(True)[0])
+    summary = tmp_path / "summary.json"
+    summary.write_text(summary.read_text().replace('"finished"', '"running"'))
+    write_report(tmp_path)
+    assert "over 0 frames (abandoned)" in Html(tmp_path).text
+
+
+def test_a_recording_with_no_truth(plain, tmp_path, charts):
+    with np.load(plain.out / "echoes.npz") as recording:
+        np.savez(tmp_path / "e.npz", echo=recording["echo"], pilots=recording["pilots"])
+    isacnet.run(plain.scenario, backend="inline", echoes=tmp_path / "e.npz", out=tmp_path / "out")
+    assert charts.keys() == {"deployment", "re-map"}
+    assert "holds no truth" in Html(tmp_path / "out").text
+
+
+def test_a_big_grid_loses_no_sensing_re():
+    power_w = np.zeros((1, 3276, 14))
+    power_w[0, (0, 1637, 3275), (0, 5, 13)] = 1
+    nothing = np.zeros((1, 0, 3276, 14))
+    chart = maps.allocation_chart(isacnet.Plan(power_w, nothing, nothing, "optimized"))
+    shown = chart.figure.axes[0].images[0].get_array()
+    assert shown.shape[1] < 500 and np.count_nonzero(shown) == 3 and "merged" in chart.caption
+
+
+def test_a_plan_of_many_stations_shows_every_surface(tmp_path, charts):
+    ring_m = 100 * np.exp(2j * np.pi * np.arange(26) / 26)
+    sites = stations(*zip(ring_m.real, ring_m.imag, strict=True))
+    planner = {"scheme": "random", "random_density": 0.1}
+    isacnet.plan(paper(tx=sites[::2], rx=sites[1::2], user=[], planner=planner), out=tmp_path)
+    surfaces = [c.figure.axes[:-1] for name, c in charts.items() if name.startswith("ambiguity")]
+    titles = [axes.get_title() for grid in surfaces for axes in grid]
+    assert titles == [f"tx{p}" for p in range(1, 14)]
+    assert {"re-map", "bound-map"} < charts.keys()
+
+
+@pytest.mark.slow
+def test_compare_sets_the_schemes_side_by_side(tmp_path, charts):
+    result = isacnet.plan(compare=True, out=tmp_path)
+    titles = [axes.get_title() for axes in charts["compare-re-maps"].figure.axes]
+    assert titles == list(result.compared) and len(titles) >= 7
+
+
+def test_no_two_modes_look_alike():
+    modes = ["slf-grid", "slf", "plf", "plf-ls", "auto", *(f"slf-bfp{w}" for w in range(2, 17))]
+    modes += [f"plf-top{k}" for k in range(1, 33)]
+    modes += [f"plf-fft{2**k}{ls}" for k in range(7, 17) for ls in ("", "-ls")]
+    assert len({str(style.mode_look(mode)) for mode in modes}) == len(modes)
+
+
+def test_every_figure_of_a_study_takes_any_sweep_and_keeps_text_as_text(tmp_path, charts):
+    kinds = ["rmse", "frontier", "bounds", "crb", "fft-size", "re-maps", "ambiguity", "bound-maps"]
+    (path := tmp_path / "s.toml").write_text(
+        f"frames = 8\nmodes = ['slf', 'plf-fft256', 'auto']\nfigures = {kinds}\naccuracy_m = 1\n"
+        f"[[sweep.case]]\nname = '{HOSTILE}'\n"
+        "[[sweep.case]]\nname = '_lossy'\nfronthaul.loss = 0.6\n"
+        "[[sweep.case]]\nname = 'infeasible'\ndownlink.min_rate_bps_hz = 50\n"
+    )
+    isacnet.study(path, overrides=QUICK_PLAN, backend="inline", out=tmp_path / "out")
+    html = Html(tmp_path / "out")
+    assert list(charts) == kinds and "script" not in html.tags
+    assert HOSTILE in html.text and "highest rate" in html.text
+    assert charts["frontier"].figure.axes[0].get_title() == HOSTILE
+    assert charts["rmse"].figure.axes[2].get_ylabel() == "No estimate (% of frames)"
+    assert "no estimate" in charts["frontier"].caption
+
+    (tmp_path / "out/points/point-00000.json").unlink()
+    write_report(tmp_path / "out")
+    assert "only 2 of the 3 points are done" in Html(tmp_path / "out").text
