@@ -10,7 +10,7 @@ import numpy as np
 from isacnet._input.echo_file import EchoFile
 from isacnet._input.paths_file import read_paths
 from isacnet._input.plan_file import read_plan
-from isacnet_fusion.search import position_counts
+from isacnet_fusion.positions import position_counts
 from isacnet_model import limits
 from isacnet_model.arrays import Floats
 from isacnet_model.downlink import channel_gain
@@ -87,7 +87,8 @@ def prepare_run(
 def scenario_warnings(scenario: Scenario) -> list[str]:
     """Where the search goes past what the model or the sidelobe limit covers."""
     ofdm, warnings = scenario.ofdm, []
-    low, high = search_limits(Deployment.of(scenario))
+    deployment = Deployment.of(scenario)
+    low, high = search_limits(deployment)
     delay_s, doppler_hz = high.max(0) * (ofdm.delay_bin_s, ofdm.doppler_bin_hz)
     left_out = 'is left out unless channel.waveform = "time"'
     if scenario.channel.waveform == "time":
@@ -102,6 +103,11 @@ def scenario_warnings(scenario: Scenario) -> list[str]:
             f"Dopplers at sensing.max_speed_mps reach {doppler_hz:.0f} Hz, past a tenth of the "
             f"subcarrier spacing; inter-carrier interference {left_out}"
         )
+    if _is_mirrored(deployment):
+        warnings.append(
+            "the stations stand on one line, so a target looks like its mirror image and such "
+            "frames get the status `ambiguous`; keep sensing.area_m to one side of the line"
+        )
     spans = zip(
         ("delay", "doppler"), (high - low).max(0), scenario.sidelobe_window_bins, strict=True
     )
@@ -112,6 +118,16 @@ def scenario_warnings(scenario: Scenario) -> list[str]:
         if span > bins + 1
     ]
     return warnings
+
+
+def _is_mirrored(deployment: Deployment) -> bool:
+    """Whether all stations lie on a line that cuts the area."""
+    offsets = deployment.stations - deployment.stations[0]
+    along = offsets[np.abs(offsets).argmax()].conjugate()
+    corners = deployment.area_m[0, :, None] + 1j * deployment.area_m[1] - deployment.stations[0]
+    sides, tolerance = (corners * along).imag, 1e-6 * abs(along) ** 2
+    on_line = np.abs((offsets * along).imag).max() <= tolerance
+    return bool(on_line and sides.min() < -tolerance and sides.max() > tolerance)
 
 
 def _check_search(scenario: Scenario) -> None:

@@ -18,7 +18,7 @@ def detection_threshold(
 
     At one state the sum of l strengths of noise is Gamma(l). Its maxima above u number
     about P(sum > u) times the integral of sqrt(det H) / (2 pi)^2 over the states, where H, the
-    curvature of a peak, is the FIM with u shared among the links uniformly at random.
+    curvature of a peak, is the FIM with the excess u - l shared among the links uniformly at random.
     """
     generator = np.random.default_rng(0)  # quadrature points, not noise
     position_m = generator.uniform(deployment.area_m[:, 0], deployment.area_m[:, 1], (_SAMPLES, 2))
@@ -35,5 +35,5 @@ def detection_threshold(
     log_factorials = np.array([math.lgamma(k + 1) for k in terms])
     levels = len(links) + np.linspace(0, 60 + 12 * math.sqrt(len(links)), 2000)
     log_tail = np.logaddexp.reduce(terms * np.log(levels)[:, None] - log_factorials, 1) - levels
-    log_rate = log_tail + np.log1p(volume * density * levels**2)
+    log_rate = log_tail + np.log1p(volume * density * (levels - len(links)) ** 2)
     return float(levels[np.argmax(log_rate < math.log(false_alarm))])

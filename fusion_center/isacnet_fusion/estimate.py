@@ -34,6 +34,12 @@ def most_likely_state(search: StateSearch, evidence: Evidence) -> Estimate:
     return _refine(search, evidence.links, evidence.score, starts)
 
 
+def best_agreed_state(search: StateSearch, evidence: Evidence) -> Estimate:
+    """As `most_likely_state`, but an echo on every link outweighs strong echoes on a few."""
+    start = search.starts_from_maps(evidence.links, np.log1p(evidence.maps))[:1]
+    return _refine(search, evidence.links, evidence.score, start)
+
+
 def least_squares_state(search: StateSearch, links: Ints, peaks: Peaks, weighted: bool) -> Estimate:
     """The paper's PLF: fit each link's one report, whether or not it agrees with the others."""
     deployment, reported = search.deployment, peaks.coordinates[:, 0]
@@ -93,7 +99,7 @@ def _among_mirror_images(
     coordinates = deployment.coordinates(states)[:, links]
     information = score(coordinates[best][None])[2].reshape(-1, 2, 2)
     shift, apart = coordinates - coordinates[best], states - states[best]
-    alike = np.einsum("cli,lij,clj->c", shift, information, shift) < 0.1
+    alike = np.einsum("cli,lij,clj->c", shift, information, shift) < 0.5
     distinct = np.einsum("ci,ij,cj->c", apart, fim, apart) > 25
     low_m, high_m = deployment.area_m.T
     inside = ((low_m <= states[:, :2]) & (states[:, :2] <= high_m)).all(1)

@@ -5,35 +5,26 @@ from typing import Any
 
 import numpy as np
 
-from isacnet_model.arrays import Floats, Ints
+from isacnet_fusion.positions import POSITIONS_PER_BIN, search_positions
+from isacnet_model.arrays import Complexes, Floats, Ints
 from isacnet_model.extraction.window import Window
 from isacnet_model.geometry import Deployment
 
-_POSITIONS_PER_BIN = 8
-_FEWEST_POSITIONS = 24  # per axis
 _FIRST_LOOK = 32  # positions
 _MOST_POSITIONS = 4096
 _RIVAL_SHARE = 0.75  # of the best score: the lattice can cost a peak the rest
-_MOST_STARTS = 5
+_RIVAL_MISFIT = 2  # per report, in variances
+_MOST_STARTS = 8
+_APART_SPACINGS = 3.5
 _PAIRED_LINKS = 5
-
-
-def position_counts(deployment: Deployment) -> tuple[int, int]:
-    """How many positions are tried along x and along y."""
-    extent_m = np.diff(deployment.area_m)[:, 0]
-    counts = np.ceil(extent_m * _POSITIONS_PER_BIN / deployment.bin_sizes[0]) + 1
-    along_x, along_y = np.maximum(counts, _FEWEST_POSITIONS)
-    return int(along_x), int(along_y)
 
 
 class StateSearch:
     def __init__(self, deployment: Deployment) -> None:
         self.deployment = deployment
         self.window = window = Window.of_search(deployment)
-        x_m, y_m = map(np.linspace, *deployment.area_m.T, position_counts(deployment))
-        self._points = (x_m[:, None] + 1j * y_m).ravel()  # plane vectors are complex numbers
-        self._apart_m = 3.5 * max(x_m[1] - x_m[0], y_m[1] - y_m[0])
-        self._stations = np.concatenate([deployment.tx_m, deployment.rx_m]) @ np.array([1, 1j])
+        self._points, self._spacings_m = search_positions(deployment)
+        self._stations = deployment.stations  # plane vectors are complex numbers here
         self._ends = np.stack([deployment.link_tx, len(deployment.tx_m) + deployment.link_rx])
         distance_m = np.abs(self._points - self._stations[:, None]).astype(np.float32)
         self._delays = distance_m[self._ends].sum(0) / float(deployment.bin_sizes[0])  # (L, G)
@@ -60,26 +51,25 @@ class StateSearch:
         for row_values, network_link in zip(best_in_row[1:], links[1:], strict=True):
             ceiling += row_values.take(self._rows[network_link])
 
-        def best_velocities(positions: Ints) -> tuple[Floats, Floats]:
+        def best_velocities(positions: Ints) -> tuple[Complexes, Floats]:
             rows = self._rows[links[:, None], positions]
             return self._try_velocities(links, maps, positions, rows, columns[link, rows])
 
-        positions = _highest(ceiling, _FIRST_LOOK)
+        positions = _highest(ceiling, _FIRST_LOOK, _RIVAL_SHARE * ceiling.max())
         velocities, scores = best_velocities(positions)
-        rivals = np.count_nonzero(ceiling > _RIVAL_SHARE * scores.max())
-        if rivals > _FIRST_LOOK:
-            positions = _highest(ceiling, min(int(rivals), _MOST_POSITIONS))
-            velocities, scores = best_velocities(positions)
+        rivals = _highest(ceiling, _MOST_POSITIONS, _RIVAL_SHARE * scores.max())
+        if len(rivals) > len(positions):
+            positions, (velocities, scores) = rivals, best_velocities(rivals)
         return self._distinct(positions, velocities, scores, _RIVAL_SHARE * scores.max())
 
     def starts_from_reports(self, links: Ints, coordinates: Floats, weight: Floats) -> Floats:
         """(C, 4) distinct states near the least-squares fit of reports (l, 2), weighted (l, 2)."""
         # No report counts for more than the lattice of positions can honour.
-        weight = 1 / (1 / weight + (1 / _POSITIONS_PER_BIN) ** 2)
+        weight = 1 / (1 / weight + (1 / POSITIONS_PER_BIN) ** 2)
         misfit = self._delays[links] - coordinates[:, :1].astype(np.float32)
         misfit *= misfit
         cost = weight[:, 0].astype(np.float32) @ misfit
-        positions = _highest(-cost, _FIRST_LOOK)
+        positions = _highest(-cost, _MOST_POSITIONS, -1.1 * cost.min() - _RIVAL_MISFIT * len(links))
         gradient = self._doppler_gradients(links, positions)
         doppler, doppler_weight = coordinates[:, 1], weight[:, 1]
         # The normal equations of Re(conj(g) v) = Doppler, in complex form.
@@ -89,11 +79,13 @@ class StateSearch:
         velocities = self._within_speed(2 * (total * pull - skew * pull.conj()) / determinant)
         misses = (gradient.conj() * velocities).real - doppler[:, None]
         scores = -cost[positions] - doppler_weight @ misses**2
-        return self._distinct(positions, velocities, scores, 1.5 * scores.max() - 2 * len(links))
+        return self._distinct(
+            positions, velocities, scores, 1.5 * scores.max() - _RIVAL_MISFIT * len(links)
+        )
 
     def _try_velocities(
         self, links: Ints, maps: Floats, positions: Ints, rows: Ints, columns: Ints
-    ) -> tuple[Floats, Floats]:
+    ) -> tuple[Complexes, Floats]:
         """For each position, the best velocity that two links' strongest Dopplers give.
 
         `rows` and `columns` (l, C) are each map's highest cell at the positions' delays.
@@ -118,19 +110,19 @@ class StateSearch:
         best = scores.argmax(0)
         return velocities[best, position], scores[best, position]
 
-    def _doppler_gradients(self, links: Ints, positions: Ints) -> Floats:
+    def _doppler_gradients(self, links: Ints, positions: Ints) -> Complexes:
         """(l, C) complex g such that a velocity v gives the Doppler Re(conj(g) v), in bins."""
         offset = self._stations[:, None] - self._points[positions]
         direction = offset / (np.maximum(np.abs(offset), 1e-9) * self.deployment.bin_sizes[1])
         return np.asarray(direction[self._ends[:, links]].sum(0))
 
-    def _within_speed(self, velocities: Floats) -> Floats:
+    def _within_speed(self, velocities: Complexes) -> Complexes:
         return np.asarray(
             velocities / np.maximum(np.abs(velocities) / self.deployment.max_speed_mps, 1)
         )
 
     def _distinct(
-        self, positions: Ints, velocities: Floats, scores: Floats, least: float
+        self, positions: Ints, velocities: Complexes, scores: Floats, least: float
     ) -> Floats:
         """The best-scoring states that lie apart from each other, down to the score `least`."""
         points = self._points[positions]
@@ -141,12 +133,14 @@ class StateSearch:
             if starts and scores[best] < least:
                 break
             starts.append((points[best], velocities[best]))
-            scores[np.abs(points - points[best]) < self._apart_m] = -np.inf
+            apart_m = _APART_SPACINGS * self._spacings_m[positions[best]]
+            scores[np.abs(points - points[best]) < apart_m] = -np.inf
         return np.array(starts).view(float)
 
 
-def _highest(values: Floats, count: int) -> Ints:
-    return np.argpartition(values, -count)[-count:]
+def _highest(values: Floats, most: int, least_value: float) -> Ints:
+    places = np.flatnonzero(values >= least_value)
+    return places if len(places) <= most else places[np.argpartition(values[places], -most)[-most:]]
 
 
 @cache

@@ -43,7 +43,7 @@ def _measured_gain(
     coordinates = deployment.coordinates(state).reshape(len(grids), transmitters, 1, 2)
     for grid, own in zip(grids, coordinates, strict=True):
         unit = Paths(np.ones((transmitters, 1), complex), own)
-        steering = unit.response_at(pilots.shape, pilots.tx, pilots.subcarrier, pilots.symbol)
+        steering = unit.response_at(pilots)
         matched = (steering * pilots.values).conj() * grid[pilots.subcarrier, pilots.symbol]
         peak = pilots.sum_by_tx(matched.real) ** 2 + pilots.sum_by_tx(matched.imag) ** 2
         gains.append(np.maximum(peak / power_w - deployment.noise_w, 0) / power_w)

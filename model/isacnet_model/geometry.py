@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from isacnet_model.arrays import Floats, Ints
+from isacnet_model.arrays import Complexes, Floats, Ints
 from isacnet_model.scenario import Ofdm, Scenario
 from isacnet_model.units import SPEED_OF_LIGHT_MPS, watts
 
@@ -69,7 +69,7 @@ class Deployment:
 
     def distances_m(self, position_m: Floats) -> tuple[Floats, Floats]:
         """Positions (..., 2) to their distances (..., L) from each link's Tx, and from its Rx."""
-        distance = np.abs(_as_points(position_m) - self._stations)
+        distance = np.abs(_as_points(position_m) - self.stations)
         return distance[..., self.link_tx], distance[..., len(self.tx_m) + self.link_rx]
 
     def coordinates(self, state: Floats) -> Floats:
@@ -79,7 +79,7 @@ class Deployment:
     def linearise(self, state: Floats) -> tuple[Floats, Floats]:
         """States (..., 4) to link coordinates (..., L, 2) and their Jacobians (..., L, 2, 4)."""
         # Plane vectors are complex numbers here, which keeps the count of array calls low.
-        offset = _as_points(state[..., :2]) - self._stations
+        offset = _as_points(state[..., :2]) - self.stations
         distance = np.maximum(np.abs(offset), 1e-9)
         direction = offset / distance
         relative = _as_points(state[..., 2:]) * direction.conj()  # radial + j tangential
@@ -95,17 +95,18 @@ class Deployment:
         return sums[..., :2], sums[..., 2:].reshape(*sums.shape[:-1], 2, 4)
 
     @cached_property
-    def _stations(self) -> Floats:
+    def stations(self) -> Complexes:
+        """(P + Q,) transmitters and then receivers, as x + jy."""
         return _as_points(np.concatenate([self.tx_m, self.rx_m]))[:, 0]
 
     @cached_property
     def _station_sums(self) -> Floats:
         """(L, P + Q) adds up the two legs of each link."""
-        one_hot = np.eye(len(self._stations))
+        one_hot = np.eye(len(self.stations))
         sums: Floats = one_hot[self.link_tx] + one_hot[len(self.tx_m) + self.link_rx]
         return sums
 
 
-def _as_points(pairs: Floats) -> Floats:
+def _as_points(pairs: Floats) -> Complexes:
     """(..., 2) real to (..., 1) complex."""
     return np.ascontiguousarray(pairs, float).view(complex)

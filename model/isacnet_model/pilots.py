@@ -56,6 +56,13 @@ class Pilots:
         return self.indices % self.shape[1]
 
     @cached_property
+    def turn(self) -> Floats:
+        """(R, 2) the radians by which a bin of delay, and of Doppler, turns each RE."""
+        subcarriers, symbols = self.shape
+        cycles = np.column_stack([0.5 - self.subcarrier / subcarriers, self.symbol / symbols])
+        return 2 * np.pi * cycles
+
+    @cached_property
     def power_w(self) -> Floats:
         """(R,)"""
         return np.asarray(np.abs(self.values.astype(complex)) ** 2)

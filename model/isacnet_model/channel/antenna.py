@@ -29,7 +29,7 @@ class Antenna:
 
     def hear_pilots(self, frame: int, pilots: Pilots, sent: Complexes) -> Complexes:
         """What was sent on the sensing REs (R,) to what is received there (R,)."""
-        echo = _echo_on_pilots(self._paths(frame), pilots, sent)
+        echo = self._paths(frame).response_at(pilots) * sent
         return self._with_sensing_noise(frame, echo)
 
     def hear_grid(self, frame: int, pilots: Pilots, sent: Complexes) -> Complexes:
@@ -40,7 +40,7 @@ class Antenna:
             echo = grid[pilots.indices]
         else:
             grid = (paths.response(ofdm.shape) * sent).sum(0).ravel()
-            echo = _echo_on_pilots(paths, pilots, sent[pilots.tx, pilots.subcarrier, pilots.symbol])
+            echo = paths.response_at(pilots) * sent[pilots.tx, pilots.subcarrier, pilots.symbol]
         grid += complex_noise(self._grid_noise.at(frame), ofdm.res, self._noise_w)
         grid[pilots.indices] = self._with_sensing_noise(frame, echo)
         return np.asarray(grid.reshape(ofdm.shape), np.complex64)
@@ -51,7 +51,3 @@ class Antenna:
     def _with_sensing_noise(self, frame: int, echo: Complexes) -> Complexes:
         noise = complex_noise(self._sensing_noise.at(frame), len(echo), self._noise_w)
         return (echo + noise).astype(np.complex64)
-
-
-def _echo_on_pilots(paths: Paths, pilots: Pilots, sent: Complexes) -> Complexes:
-    return paths.response_at(pilots.shape, pilots.tx, pilots.subcarrier, pilots.symbol) * sent

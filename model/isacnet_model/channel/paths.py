@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from isacnet_model.arrays import Complexes, Floats, Ints
+from isacnet_model.arrays import Complexes, Floats
+from isacnet_model.pilots import Pilots
 
 
 @dataclass(frozen=True)
@@ -23,21 +24,19 @@ class Paths:
             np.concatenate([self.coordinates, other.coordinates], 1),
         )
 
-    def response_at(self, shape: tuple[int, int], tx: Ints, n: Ints, m: Ints) -> Complexes:
-        """(R,) the channel on the listed REs, each from its own transmitter."""
-        by_subcarrier, by_symbol = self._factors(shape)
-        return np.asarray((by_subcarrier[tx, n] * by_symbol[tx, m]).sum(-1))
+    def response_at(self, pilots: Pilots) -> Complexes:
+        """(R,) the channel on the sensing REs, each from its own transmitter."""
+        if len(pilots.tx) > 2 * len(pilots.counts) * sum(pilots.shape):
+            return self.response(pilots.shape)[pilots.tx, pilots.subcarrier, pilots.symbol]
+        phase = np.vecdot(self.coordinates.take(pilots.tx, 0), pilots.turn[:, None])
+        # vecdot conjugates its first argument.
+        return np.asarray(np.vecdot(np.exp(-1j * phase), self.amplitude.take(pilots.tx, 0)))
 
     def response(self, shape: tuple[int, int]) -> Complexes:
         """(P, N, M) the channel on every RE."""
-        by_subcarrier, by_symbol = self._factors(shape)
-        return by_subcarrier @ by_symbol.mT
-
-    def _factors(self, shape: tuple[int, int]) -> tuple[Complexes, Complexes]:
-        """(P, N, T) with the amplitudes in it, and (P, M, T)."""
         subcarriers, symbols = shape
         delay_rate = (np.arange(subcarriers) - subcarriers / 2) * (-2j * np.pi / subcarriers)
         doppler_rate = np.arange(symbols) * (2j * np.pi / symbols)
         by_subcarrier = np.exp(delay_rate[:, None] * self.coordinates[:, None, :, 0])
         by_symbol = np.exp(doppler_rate[:, None] * self.coordinates[:, None, :, 1])
-        return by_subcarrier * self.amplitude[:, None, :], by_symbol
+        return np.asarray((by_subcarrier * self.amplitude[:, None, :]) @ by_symbol.mT)

@@ -36,6 +36,11 @@ def ascend(
     def look(points: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         value, gradient, information = model(points)
         damped = information * widen + floor
+        if limits is not None and ((points == limits[0]) | (points == limits[1])).any():
+            # A coordinate that presses against its limit stays there, and the others go on.
+            free = points != np.where(gradient > 0, limits[1], limits[0])
+            gradient = gradient * free
+            damped *= np.maximum(free[:, :, None] & free[:, None, :], identity)
         step = np.linalg.solve(damped, gradient[..., None])[..., 0]
         return value, step, (gradient * step).sum(-1) / 2, information
 

@@ -74,10 +74,8 @@ class Calibrator:
 
 def _undo(pilots: Pilots, delay_bins: Floats, doppler_bins: Floats) -> Complexes:
     """(R,) the factors that take a delay and a Doppler (P,) out of the samples."""
-    subcarriers, symbols = pilots.shape
-    cycles = delay_bins[pilots.tx] * (pilots.subcarrier / subcarriers - 0.5)
-    cycles -= doppler_bins[pilots.tx] * (pilots.symbol / symbols - 0.5)
-    return np.asarray(np.exp(2j * np.pi * cycles))
+    offsets = np.column_stack([delay_bins, doppler_bins])[pilots.tx]
+    return np.asarray(np.exp(-1j * np.vecdot(offsets, pilots.turn)))
 
 
 def _link_phase(pilots: Pilots, samples: Complexes, static: Complexes) -> Complexes:
@@ -106,7 +104,7 @@ def _common_doppler_bins(pilots: Pilots, samples: Complexes) -> Floats:
 
 def _doppler_error_bins(pilots: Pilots, samples: Complexes, static: Complexes) -> Floats:
     """(P,) a Gauss-Newton step on the Doppler that is left in `samples` (R,)."""
-    slope: Complexes = static * pilots.symbol * (2j * np.pi / pilots.shape[1])
+    slope: Complexes = static * pilots.turn[:, 1] * 1j
     slope -= StaticResponse.fit(pilots, slope).samples(pilots)
     pull = pilots.sum_by_tx((slope.conj() * (samples - static)).real)
     stiffness = pilots.sum_by_tx(np.abs(slope) ** 2 + 1e-12 * np.abs(static) ** 2)

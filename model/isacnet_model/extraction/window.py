@@ -10,7 +10,7 @@ import numpy as np
 from isacnet_model.arrays import Floats, Ints
 from isacnet_model.geometry import Deployment
 
-CELLS_PER_BIN = 5
+CELLS_PER_BIN = 4
 _MARGIN_BINS = 0.4  # keeps a peak at the limit of the search clear of the map's edge
 
 

@@ -1,0 +1,57 @@
+"""How the cost of a frame grows with stations, REs, the search area and the length of the run."""
+
+from harness import SignalPath, random_mask, seconds_per_frame  # isort: skip  (it limits threads)
+
+import time
+
+import numpy as np
+
+import isacnet
+
+MODES = ("slf", "plf", "plf-top4")
+
+
+def ring(stations):
+    """That many transmitters and as many receivers, in turn around the paper's circle."""
+    angles = (np.arange(2 * stations) / stations + 0.25) * np.pi
+    tables = [{"position_m": [113 * np.cos(a), 113 * np.sin(a)]} for a in angles]
+    return {"tx": tables[::2], "rx": tables[1::2]}
+
+
+def compare(title, small, large, per=1):
+    """Each of the two is a scenario's overrides and the sensing REs per transmitter."""
+    results = []
+    for mode in MODES:
+        paths = []
+        for overrides, res_per_tx in (small, large):
+            scenario = isacnet.load_scenario(None, overrides)
+            paths.append(SignalPath(scenario, random_mask(scenario, res_per_tx), mode).estimate)
+        small_s, large_s = seconds_per_frame(*paths, rounds=3)
+        results.append(f"{mode} {large_s / small_s / per:.2f} ({large_s * 1e3:.1f} ms)")
+    print(f"  {title}: {', '.join(results)}")
+
+
+def run_seconds(plan, frames):
+    scenario = isacnet.load_scenario(None, {"frames": frames})
+    start = time.process_time()
+    isacnet.run(scenario, backend="inline", modes=["slf"], plan=plan)
+    return time.process_time() - start
+
+
+def main():
+    print("Time of the larger case over the smaller, and the larger's time per frame")
+    compare("per link, 8 x 8 stations over 2 x 2", (ring(2), 60), (ring(8), 60), per=16)
+    wider = {"ofdm.subcarriers": 1280}
+    longer = {"ofdm.symbols": 640}
+    compare("10 x the subcarriers, sparse mask", ({}, 60), (wider, 600))
+    compare("10 x the symbols, sparse mask", ({}, 60), (longer, 600))
+    compare("10 x the subcarriers, dense mask", ({}, 4096), (wider, 40960))
+    compare("10 x the symbols, dense mask", ({}, 4096), (longer, 40960))
+    compare("10 x the area", ({}, 60), ({"sensing.area_m": [[-222, 222]] * 2}, 60))
+    plan = isacnet.plan()
+    run_seconds(plan, 10)
+    print(f"  10 x the frames, whole run: {run_seconds(plan, 3000) / run_seconds(plan, 300):.2f}")
+
+
+if __name__ == "__main__":
+    main()
