@@ -44,7 +44,8 @@ class Placement:
         hosts = [h for h in live if numeric_host(h["NodeManagerAddress"]) not in self.lost_hosts]
         hosts = hosts or live
         host = hosts[self._nodes.index(node) % len(hosts)]
-        return {"scheduling_strategy": NodeAffinitySchedulingStrategy(host["NodeID"], soft=True)}
+        # Ray ignores a soft affinity, and picks at random, for an actor that asks for no resource.
+        return {"scheduling_strategy": NodeAffinitySchedulingStrategy(host["NodeID"], soft=False)}
 
 
 def _live_hosts() -> list[dict[str, Any]]:

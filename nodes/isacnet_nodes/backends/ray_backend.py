@@ -6,7 +6,6 @@ Import this only inside a `ray_session`.
 import time
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
-from functools import cache
 from typing import Any
 
 import ray
@@ -161,7 +160,7 @@ class RayBackend:
                 opened = ray.get(call, timeout=self._cluster.silence_s)
             except ray.exceptions.RayError as error:
                 if isinstance(error, InputError) and not life.number:
-                    raise InputError(str(error.cause)) from None  # type: ignore[attr-defined]
+                    raise InputError(own_error(error)) from None
                 news.append(self._lose(node, own_error(error)))
                 continue
             if life.address:
@@ -176,22 +175,17 @@ class RayBackend:
 
     def _overdue(self, now_s: float) -> list[Health]:
         cluster, news = self._cluster, []
-
-        @cache
-        def is_cut_off(host: str) -> bool:
-            addresses = (life.address for life in self._lives.values())
-            return not host_answers(next(one for one in addresses if host_of(one) == host))
-
-        for node, life in [entry for entry in self._lives.items() if now_s >= entry[1].deadline_s]:
+        for node, life in list(self._lives.items()):
+            if now_s < life.deadline_s or node not in self._lives:
+                continue
             if not life.heard:
                 awaited = "Ray to place and start it"
                 if life.address:
                     awaited = f"it to reach the driver at {self._mailbox.address}"
                 waited = f"waited {cluster.start_timeout_s:g} s (cluster.start_timeout_s)"
                 news.append(Health(node, "unresponsive", f"{waited} for {awaited}"))
-            elif is_cut_off(host := self.hosts[node]):  # no fault of the node's: start it anew
-                self._placement.lost_hosts.add(host)
-                news.append(self._lose(node, f"its host {host} cannot be reached"))
+            elif not host_answers(life.address):
+                news += self._lose_host(self.hosts[node])
             elif life.silent:
                 detail = f"no answer for {2 * cluster.silence_s:g} s (twice cluster.silence_s)"
                 news.append(Health(node, "unresponsive", detail))
@@ -199,6 +193,12 @@ class RayBackend:
                 life.silent, life.deadline_s = True, now_s + cluster.silence_s
                 news.append(Health(node, "silent", f"no answer for {cluster.silence_s:g} s"))
         return news
+
+    def _lose_host(self, host: str) -> list[Health]:
+        """Its nodes are not at fault, so they count as dead and are started anew."""
+        self._placement.lost_hosts.add(host)
+        there = [node for node, life in self._lives.items() if host_of(life.address) == host]
+        return [self._lose(node, f"its host {host} cannot be reached") for node in there]
 
     def _lose(self, node: str, cause: str) -> Health:
         self.end(node)

@@ -19,6 +19,7 @@ from typing import Any
 
 from isacnet_model.errors import InputError, RunError
 from isacnet_nodes.backends.host_check import check_hosts
+from isacnet_nodes.backends.janitor import janitor
 from isacnet_nodes.interrupts import interrupts_deferred
 
 _NO_REPORTS = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_USAGE_STATS_REPORT_URL": "disabled"}
@@ -77,7 +78,8 @@ def _start_private(cleanup: contextlib.ExitStack, workers: int | None) -> None:
         from ray._private.node import Node
 
     with interrupts_deferred(), contextlib.ExitStack() as meanwhile:
-        meanwhile.enter_context(private_environment(cleanup.enter_context(private_folder())))
+        folder = cleanup.enter_context(private_folder())
+        meanwhile.enter_context(private_environment(folder))
         for service in _NEEDLESS_SERVICES:
             meanwhile.enter_context(_replaced(Node, service, lambda *_, **__: None))
         try:
@@ -95,6 +97,15 @@ def _start_private(cleanup: contextlib.ExitStack, workers: int | None) -> None:
             raise RunError(
                 f"Ray did not start: {error}. `--backend inline` needs no Ray"
             ) from error
+        cleanup.enter_context(janitor(folder, _agent_pids()))
+
+
+def _agent_pids() -> list[int]:
+    import psutil  # type: ignore[import-untyped]  # it comes with Ray
+
+    raylet = sys.modules["ray._private.worker"].global_worker.node.all_processes["raylet"][0]
+    children = psutil.Process(raylet.process.pid).children()
+    return [child.pid for child in children if "Agent" in " ".join(child.cmdline()[:1])]
 
 
 def _join(cleanup: contextlib.ExitStack, address: str) -> None:
@@ -112,13 +123,15 @@ def _join(cleanup: contextlib.ExitStack, address: str) -> None:
 
 def _connect(cleanup: contextlib.ExitStack, **options: Any) -> None:
     import ray
-    from ray._private import ray_constants
+    from ray._private import ray_constants, worker
 
     # Ray read these two from the environment at import, which the caller may have done long ago.
     # Without the first it swaps a loopback address for the one that leads to a public DNS server;
     # without the second, `uv run` uploads the working folder.
     cleanup.enter_context(_replaced(ray_constants, "ENABLE_RAY_CLUSTER", False))
     cleanup.enter_context(_replaced(ray_constants, "RAY_ENABLE_UV_RUN_RUNTIME_ENV", False))
+    # This thread prints each death of an actor on standard output, which is for results.
+    cleanup.enter_context(_replaced(worker, "listen_error_messages", lambda *_: None))
     handler = signal.getsignal(signal.SIGTERM)
     if handler is not None and threading.current_thread() is threading.main_thread():
         cleanup.callback(signal.signal, signal.SIGTERM, handler)
