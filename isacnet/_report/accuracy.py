@@ -51,7 +51,7 @@ def draw_rmse(
 
 def draw_against_cost(axes: Axes, rows: Sequence[Row], cost: str, quantity: Quantity) -> None:
     """A marker per mode, with its bound as a short dashed line."""
-    axes.set(xscale="log", yscale="log", xmargin=0.05, ymargin=0.1)
+    axes.set(xscale="log", yscale="log", xmargin=0.07, ymargin=0.1)
     for row in plottable(rows, cost):
         look = style.mode_look(row["mode"])
         draw_rmse(axes, values([row], cost), [row], quantity, look)

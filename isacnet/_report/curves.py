@@ -61,6 +61,8 @@ def bound_charts(sweep: Sweep, kind: str) -> Iterator[Block]:
         panels = {"nominal_crb": CRB_LABEL}
     for name, title, curves in _figures(sweep, kind):
         figure, (grid,) = style.new_figure(1, len(panels), 2.5, style.WIDTH_IN * len(panels) / 2)
+        # Codecs and `auto` have no bound that follows from the plan alone.
+        curves = [c for c in curves if any(row.get("nominal_crb") for row in c.rows)]
         entries = [style.key(c.label, linestyle="--", **c.look) for c in curves]
         for axes, (column, label) in zip(grid, panels.items(), strict=True):
             for curve in curves:
@@ -78,7 +80,8 @@ def bound_charts(sweep: Sweep, kind: str) -> Iterator[Block]:
         if any(map(_misses_limit, rows)):
             entries.append(style.key("misses the sidelobe limit", **_MISSES))
         _finish(figure, sweep, title, entries)
-        yield Chart(name, figure, f"Bounds{_of_mode(sweep)} at the planned-for state.")
+        caption = f"Bounds{_of_mode(sweep)} at the planned-for state, with every link present."
+        yield Chart(name, figure, caption)
     yield from _overflow_note(sweep)
 
 

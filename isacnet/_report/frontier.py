@@ -34,7 +34,8 @@ def frontier_charts(sweep: Sweep) -> Iterator[Block]:
 def _chart(
     name: str, lines: Sequence[Sequence[SavedPoint | None]], columns: int, accuracy_m: float | None
 ) -> Chart:
-    size_in = 0.7 + 1.4 * len(lines), style.WIDTH_IN if columns > 1 else 4.5
+    narrow = columns > 2  # and so the verdict takes two lines
+    size_in = 0.7 + (1.8 if narrow else 1.4) * len(lines), style.WIDTH_IN if columns > 1 else 4.5
     figure, grid = style.new_figure(len(lines), columns, *size_in, sharex=True, sharey="row")
     panels: list[tuple[Axes, SavedPoint]] = []
     for row, line in zip(grid, lines, strict=True):
@@ -49,7 +50,9 @@ def _chart(
         low_m, high_m = row[0].get_ylim()
         if accuracy_m is not None:  # with room for the verdict above its line
             low_m = min(low_m, accuracy_m / 1.1)
-            high_m = max(high_m, accuracy_m * (max(high_m, accuracy_m) / low_m) ** 0.22)
+            high_m = max(
+                high_m, accuracy_m * (max(high_m, accuracy_m) / low_m) ** (0.3 if narrow else 0.22)
+            )
         row[0].set_ylim(low_m, max(high_m, 2 * low_m))
         style.plain_log_ticks(row[0].yaxis)
     for axes in grid[-1]:
@@ -57,7 +60,7 @@ def _chart(
     grid[0, 0].set_xlim(grid[0, 0].get_xlim())
     style.plain_log_ticks(grid[0, 0].xaxis, 16 // columns)
     for axes, point in panels:
-        _draw_front(axes, point, accuracy_m)
+        _draw_front(axes, point, accuracy_m, narrow)
 
     rows = [row for _, point in panels for row in point.rows]
     entries, note = accuracy.marks(rows)
@@ -66,20 +69,22 @@ def _chart(
         entries.append(style.key(f"{accuracy_m:g} m", **_GOAL))
     style.add_legend(figure, accuracy.mode_keys(rows) + entries)
     caption = "Position RMSE, outliers included, against the bit rate of all receivers together."
+    if any(row["missing_share"] for row in rows):
+        note += " Such a mode is never on the front, nor named the cheapest."
     return Chart(name, figure, caption + note)
 
 
-def _draw_front(axes: Axes, point: SavedPoint, accuracy_m: float | None) -> None:
+def _draw_front(axes: Axes, point: SavedPoint, accuracy_m: float | None, narrow: bool) -> None:
     if front := pareto_front(point.rows):
         rates_bps = [*accuracy.values(front, "fronthaul_bps"), axes.get_xlim()[1]]
         errors_m = accuracy.values([*front, front[-1]], "position_rmse_m")
         axes.step(rates_bps, errors_m, where="post", zorder=1, **_FRONT)
     if accuracy_m is not None:
         axes.axhline(accuracy_m, **_GOAL)
-        text = f"No mode is within {accuracy_m:g} m"
+        verdict = "none"
         for row in point.rows:
             if row.get("cheapest"):
-                load = style.bit_rate(row["fronthaul_bps"])
-                text = f"Cheapest within {accuracy_m:g} m: {row['mode']}, {load}"
-        size = 5.5 if axes.get_gridspec().ncols > 2 else 7  # type: ignore[union-attr]
-        axes.text(0.98, 0.96, text, transform=axes.transAxes, ha="right", va="top", size=size)
+                verdict = f"{row['mode']}, {style.bit_rate(row['fronthaul_bps'])}"
+        gap = "\n" if narrow else " "
+        text = f"Cheapest within {accuracy_m:g} m:{gap}{verdict}"
+        axes.text(0.98, 0.96, text, transform=axes.transAxes, ha="right", va="top", size=7)

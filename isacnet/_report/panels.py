@@ -24,9 +24,11 @@ def panel_grid(
     columns = columns or (2 if count == 4 else min(count, 3))
     rows = math.ceil(count / columns)
     if square:
-        row_in = min(row_in, 6 / columns)
+        row_in = min(row_in, 6.4 / columns)
     width_in = min(style.WIDTH_IN, 1.2 + columns * (row_in if square else 3))
     figure, grid = style.new_figure(rows, columns, 0.4 + rows * row_in, width_in)
+    if square:
+        figure.set_layout_engine("compressed", h_pad=0.07)
     for spare in grid.flat[count:]:
         spare.remove()
     for index, axes in enumerate(grid.flat[:count]):

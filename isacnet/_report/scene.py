@@ -43,6 +43,7 @@ def scene_chart(scenario: Scenario, plan: Plan, estimates: dict[str, Estimates])
     caption = "The stations, the searched area and the estimates."
     if drawable := [mode for mode in limits if len(limits[mode][0])]:
         factor = _draw_magnified(grid[0], scenario, *limits[drawable[0]])
+        grid[0].set_title(f"Deployment (bound \N{MULTIPLICATION SIGN}{factor:g})")
         entries.append(style.key("bound, 95%", linestyle="--", linewidth=0.9))
         caption += (
             f" The ellipses there are the bound of {drawable[0]}, magnified {factor:g} times."

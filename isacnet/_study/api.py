@@ -91,6 +91,8 @@ def run_study(
         done = sum(one.status != "failed" for one in store.outcomes.values()) if store else 0
         if resuming:
             logger.info(f"resuming in {folder}: {done} of {len(loaded.points)} points are done")
+        elif out is not None:
+            logger.info(f"{len(loaded.points)} points, saved as they come in {folder}")
         # Before earlier results are cleared, so that a Ray that does not start loses nothing.
         idle = done == len(loaded.points)
         pool = stack.enter_context(open_pool("inline" if idle else backend, address, workers))
