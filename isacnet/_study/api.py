@@ -92,7 +92,7 @@ def run_study(
         if resuming:
             logger.info(f"resuming in {folder}: {done} of {len(loaded.points)} points are done")
         elif out is not None:
-            logger.info(f"{len(loaded.points)} points, saved as they come in {folder}")
+            logger.info(f"saving each point as it comes, in {folder}")
         # Before earlier results are cleared, so that a Ray that does not start loses nothing.
         idle = done == len(loaded.points)
         pool = stack.enter_context(open_pool("inline" if idle else backend, address, workers))

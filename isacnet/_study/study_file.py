@@ -142,7 +142,8 @@ def _scenario(base: Scenario, layers: list[Settings], quick: bool) -> Scenario |
         settings.pop(key, None)  # so that it is applied after the earlier layers' keys
         settings[key] = value
     try:
-        scenario = load_scenario(base, settings)
+        # A whole list such as `tx` goes first, or it would undo a `tx.power_dbm`.
+        scenario = load_scenario(base, dict(sorted(settings.items(), key=lambda s: "." in s[0])))
     except InputError as refusal:
         return str(refusal)
     counted = scenario.frames - scenario.warmup_frames

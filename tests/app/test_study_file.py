@@ -38,6 +38,12 @@ def test_every_combination_is_a_point(load):
     assert points[2].scenario.planner.scheme == "optimized"
 
 
+def test_a_case_that_replaces_the_stations_keeps_what_is_set_on_them(load):
+    text = "[[sweep.sites]]\nname = 'a'\ntx = [{position_m = [0, 90]}, {position_m = [90, 0]}]"
+    (point,) = load(text, {"tx.power_dbm": 40}).points
+    assert [(tx.position_m[0], tx.power_dbm) for tx in point.scenario.tx] == [(0, 40), (90, 40)]
+
+
 def test_untidy_files_are_the_same_study(load):
     clean = load(f'frames = 20\nmodes = ["slf"]\nfigures = ["rmse"]\n{SNRS}')
     untidy = (
