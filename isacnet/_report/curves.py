@@ -42,7 +42,8 @@ def rmse_charts(sweep: Sweep) -> Iterator[Block]:
             for curve in curves:
                 accuracy.draw_rmse(axes, curve.x, curve.rows, quantity, curve.look)
                 bound = values(curve.rows, quantity.column("bound"))
-                axes.plot(curve.x, bound, "--", color=curve.look["color"], linewidth=0.9)
+                lone = "_" if np.isfinite(bound).sum() == 1 else ""  # one point makes no line
+                axes.plot(curve.x, bound, f"{lone}--", color=curve.look["color"], lw=0.9, ms=14)
             style.log_y(axes, quantity.label("RMSE"))
         for curve in curves if has_gaps else ():
             grid[2].plot(curve.x, 100 * values(curve.rows, "missing_share"), **curve.look)
