@@ -64,7 +64,7 @@ class Conductor:
                 self._plan_wait_s += time.monotonic() - polled
             while self._supervisor.incidents:
                 yield self._supervisor.incidents.pop(0)
-            while self._plans.news:
+            while self._plans.news and self._supervisor.all_started:  # a replay's is there at once
                 yield self._plans.news.pop(0)
             self._check_progress()
             while self._head_is_done():

@@ -33,8 +33,8 @@ def own_error(error: Exception) -> str:
     """What the node itself raised, or else what Ray says of its process."""
     if isinstance(error, ray.exceptions.RayTaskError):
         return str(error.cause)
-    last_line = str(error).strip().splitlines()[-1]
-    return f"its process ended. Ray says: {last_line.partition(' Some common causes')[0]}"
+    detail = str(error).strip().splitlines()[-1].rpartition("Worker exit detail: ")[2]
+    return f"its process ended. Ray says: {detail.partition(' Some common causes')[0]}"
 
 
 @contextlib.contextmanager
