@@ -1,8 +1,12 @@
 """Scenarios that the tests share."""
 
 import tomllib
+from functools import cache
 from importlib.resources import files
 
+import numpy as np
+
+import isacnet
 from isacnet_model.scenario import Scenario
 
 
@@ -16,3 +20,60 @@ def paper(**changes):
 
 def stations(*positions_m):
     return [{"position_m": position_m} for position_m in positions_m]
+
+
+ANYWHERE = [
+    {"position_m": [0, 0], "position_spread_m": [70, 70], "velocity_spread_mps": [21, 21]},
+]
+
+
+def lopsided(**changes):
+    """Three transmitters, three receivers, another numerology, and the target anywhere."""
+    tx = stations([-120, 30], [90, -100], [20, 140])
+    tx[1]["power_dbm"] = 40
+    network = {
+        "tx": tx,
+        "rx": stations([110, 60], [-90, -85], [-30, -130]),
+        "target": ANYWHERE,
+        "ofdm": {"subcarriers": 97, "symbols": 41, "spacing_hz": 60e3, "carrier_hz": 10e9},
+        "downlink": {"min_rate_bps_hz": 3},
+    }
+    return paper(**network | changes)
+
+
+def example(name, **overrides):
+    """A shipped example; `a__b=1` sets the key `a.b`."""
+    path = files("isacnet") / f"_examples/{name}.toml"
+    return isacnet.load_scenario(path, {k.replace("__", "."): v for k, v in overrides.items()})
+
+
+@cache
+def paper_plan():
+    """It suits any scenario with the paper's grid, transmitters and users."""
+    return isacnet.plan().plan
+
+
+def run(scenario, *modes, **options):
+    """An inline run, by default on the paper's plan, in which no node may fail unasked."""
+    if "echoes" not in options and "plan" not in options:
+        options["plan"] = paper_plan()
+    result = isacnet.run(scenario, backend="inline", modes=modes or None, **options)
+    assert scenario.fault or not result.summary.events
+    return result
+
+
+def over_bound(mode):
+    """A mode's position and velocity RMSE, each over its bound."""
+    return (
+        mode.position_rmse_m / mode.position_bound_m,
+        mode.velocity_rmse_mps / mode.velocity_bound_mps,
+    )
+
+
+def random_powers(scenario, res_per_tx, seed=0):
+    """Sensing powers (P, N, M) on random exclusive REs, about 10 W per transmitter."""
+    rng, count = np.random.default_rng(seed), len(scenario.tx)
+    chosen = rng.permutation(scenario.ofdm.res)[: count * res_per_tx]
+    power_w = np.zeros((count, scenario.ofdm.res))
+    power_w[np.arange(len(chosen)) % count, chosen] = rng.uniform(2, 18, len(chosen)) / res_per_tx
+    return power_w.reshape(count, *scenario.ofdm.shape)

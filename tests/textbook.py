@@ -1,0 +1,52 @@
+"""The paper's equations in SI units, written apart from the product, to check it against."""
+
+import numpy as np
+
+C_MPS = 299_792_458.0
+
+
+def delay_and_doppler(scenario, state, p, q):
+    """In s and Hz. The Doppler is the path's rate of shrinking, by a finite difference."""
+
+    def path_m(time_s):
+        position = state[:2] + state[2:] * time_s
+        return sum(
+            np.linalg.norm(position - e.position_m) for e in (scenario.tx[p], scenario.rx[q])
+        )
+
+    step_s = 1e-3
+    near, far = (path_m(k * step_s) - path_m(-k * step_s) for k in (1, 2))
+    rate_mps = (8 * near - far) / (12 * step_s)
+    return path_m(0) / C_MPS, -rate_mps * scenario.ofdm.carrier_hz / C_MPS
+
+
+def response(ofdm, delay_s, doppler_hz):
+    """(N, M) of one path of amplitude 1."""
+    n, m = np.indices((ofdm.subcarriers, ofdm.symbols))
+    symbol_s = (1 + ofdm.cp_ratio) / ofdm.spacing_hz
+    offset_hz = (n - ofdm.subcarriers / 2) * ofdm.spacing_hz
+    return np.exp(2j * np.pi * (doppler_hz * m * symbol_s - offset_hz * delay_s))
+
+
+def echoes(scenario, pilots, state, alpha):
+    """(Q, N, M) without noise, for pilots (P, N, M) and reflection coefficients (Q, P)."""
+    return np.array(
+        [
+            sum(
+                alpha[q, p]
+                * one
+                * response(scenario.ofdm, *delay_and_doppler(scenario, state, p, q))
+                for p, one in enumerate(pilots)
+            )
+            for q in range(len(scenario.rx))
+        ]
+    )
+
+
+def ml_cost(scenario, pilots, grids, state):
+    """What is left of the grids' energy once a target at this state is fitted."""
+    left = np.sum(np.abs(grids) ** 2)
+    for q, p in np.ndindex(len(grids), len(pilots)):
+        atom = pilots[p] * response(scenario.ofdm, *delay_and_doppler(scenario, state, p, q))
+        left -= abs(np.vdot(atom, grids[q])) ** 2 / np.vdot(atom, atom).real
+    return left
