@@ -9,6 +9,7 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from unittest import mock
 
+import pytest
 import zmq
 from zmq.utils import z85
 from zmq.utils.monitor import recv_monitor_message
@@ -16,6 +17,7 @@ from zmq.utils.monitor import recv_monitor_message
 import isacnet
 from cluster.processes import ISACNET, LIMIT_S, tcp_sockets
 from cluster.runs import announcements, at_frames, watching
+from isacnet_nodes.backends.ray_session import ray_session
 from isacnet_nodes.backends.sockets import Keys, Mailbox
 
 HANDSHAKE_ENDS = (
@@ -28,7 +30,7 @@ def shell(line):
 
 
 def run(scenario, **options):
-    return isacnet.run(scenario, address=os.environ["RAY_ADDRESS"], **options)
+    return isacnet.run(scenario, address=head_address(), **options)
 
 
 def command(arguments, variables):
@@ -136,6 +138,17 @@ def run_with_cuts(scenario, blip_frame, cut_frame, comes_back=True):
                 return run(scenario)
     finally:
         plug_in_host3()
+
+
+def failure_while_host3_is_taken(scenario):
+    with ray_session(head_address()):
+        import ray
+        from ray.util import placement_group
+
+        ray.get(placement_group([{"host3": 100}]).ready(), timeout=LIMIT_S)
+        with pytest.raises(isacnet.RunError) as failure:
+            run(scenario)
+    return str(failure.value)
 
 
 def exchange_between_loopback_and_interface():

@@ -1,5 +1,6 @@
 """Three hosts in network namespaces, from the script in deploy/."""
 
+import csv
 import shutil
 import subprocess
 import sys
@@ -8,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+import isacnet
 from cluster.processes import LIMIT_S, Command
 from cluster.runs import (
     NODES,
@@ -159,6 +161,22 @@ def test_a_host_is_cut_off_briefly_and_then_for_longer_than_the_silence_limit(on
     assert result.summary.hosts["rx2"] == "10.77.0.3"
 
 
+def test_a_study_on_the_cluster_equals_a_local_one(on_host1, tmp_path):
+    write_scenario(tmp_path, small(frames=10))
+    (study := tmp_path / "study.toml").write_text(
+        'scenario = "input.toml"\nfigures = []\n[sweep]\n"sensing.snr_db" = [24, 30]\n'
+    )
+    options = ["study", study, "--address", "auto", "--out", tmp_path / "cluster"]
+    status, message = on_host1("command", options, {})
+    assert status == 0, message
+    isacnet.study(study, backend="inline", out=tmp_path / "local")
+    tables = []
+    for folder in ("cluster", "local"):
+        with (tmp_path / folder / "results.csv").open() as file:
+            tables.append([row["position_rmse_m"] for row in csv.DictReader(file)])
+    assert tables[0] == tables[1] and len(set(tables[0])) == 4
+
+
 def error_of(on_host1, folder, *options, scenario=None, address=None, **variables):
     """The exit status and the one message of a run that must fail."""
     path = write_scenario(folder, scenario or small())
@@ -212,6 +230,13 @@ def test_a_wrong_token_is_named(on_host1, tmp_path):
 def test_too_few_ports_are_named(on_host1, tmp_path):
     status, message = error_of(on_host1, tmp_path, "--set", "cluster.ports=[20100,20101]")
     assert status == 2 and "cluster.ports: no port from 20100 to 20101 is free" in message
+
+
+@pytest.mark.slow
+def test_a_resource_that_others_hold_is_waited_for_within_a_limit(on_host1):
+    scenario = rx2_on_host3(cluster={"start_timeout_s": 25})
+    message = on_host1("failure_while_host3_is_taken", scenario)
+    assert message.startswith("rx2 did not start: waited 25 s (cluster.start_timeout_s) for Ray")
 
 
 @pytest.mark.slow

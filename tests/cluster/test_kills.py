@@ -3,7 +3,7 @@
 import os
 import random
 import signal
-from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -25,6 +25,7 @@ from isacnet_model.channel.ray_traced import TracedPaths
 from isacnet_nodes.backends.launch import open_backend
 from isacnet_nodes.conductor import Conductor
 from isacnet_nodes.job import Job
+from isacnet_nodes.plan_keeper import PlanKeeper
 from isacnet_nodes.supervisor import Incident
 
 pytestmark = pytest.mark.usefixtures("local_ray")
@@ -41,11 +42,9 @@ APART_FRAMES = 100
 
 
 def kill(node):
-    """False if the node has no process just now."""
-    if pid := actors(descendants(os.getpid())).get(node):
-        os.kill(pid, signal.SIGKILL)
-        wait_until(lambda: pid not in descendants(os.getpid()), f"{node} to end")
-    return pid is not None
+    pid = actors(descendants(os.getpid()))[node]
+    os.kill(pid, signal.SIGKILL)
+    wait_until(lambda: pid not in descendants(os.getpid()), f"{node} to end")
 
 
 class Killer:
@@ -55,14 +54,15 @@ class Killer:
         self.left, self._gaps = list(groups), iter(gaps)
         self._away, self._next_frame = set(), next(self._gaps)
 
-    def run(self, scenario):
+    def run(self, scenario, **options):
         with watching("add_frame", self._on_frame), watching("add_incident", self._on_incident):
-            return isacnet.run(scenario)
+            return isacnet.run(scenario, **options)
 
     def _on_frame(self, outcome):
         if self.left and not self._away and outcome.frame >= self._next_frame:
             self._away = set(self.left.pop(0))
-            assert all([kill(node) for node in self._away])
+            for node in sorted(self._away):
+                kill(node)
 
     def _on_incident(self, incident):
         if incident.event == "rejoined":
@@ -108,6 +108,41 @@ def test_soak_of_fifty_random_kills(changes):
         assert 0.85 < error_over_bound(rows, slice(result.summary.events[-1].frame, None)) < 1.15
 
 
+@pytest.mark.slow
+def test_nodes_killed_before_the_first_plan_rejoin():
+    scenario, keeper = small(frames=60), PlanKeeper.is_ready_for
+    victims = ["planner", "rx1"]
+
+    def kill_once_the_plan_is_asked_for(self, *arguments):
+        ready = keeper(self, *arguments)
+        while victims:
+            kill(victims.pop(0))
+        return ready
+
+    with mock.patch.object(PlanKeeper, "is_ready_for", kill_once_the_plan_is_asked_for):
+        result = isacnet.run(scenario)
+    assert sorted(event for _, event in events(result)) == ["died"] * 2 + ["rejoined"] * 2
+    assert_same_estimates(result, inline(scenario), slice(result.summary.events[-1].frame, None))
+
+
+def test_a_replay_survives_kills(tmp_path):
+    scenario = small(frames=150)
+    recorded = isacnet.run(scenario, backend="inline", record=True, out=tmp_path)
+    replayed = Killer([["rx1", "fusion"]], [5]).run(scenario, echoes=tmp_path / "echoes.npz")
+    assert_same_estimates(replayed, recorded, slice(replayed.summary.events[-1].frame, None))
+
+
+@pytest.mark.slow
+def test_a_recording_goes_on_while_the_fusion_center_is_down(tmp_path):
+    scenario = small(frames=150)
+    assert_every_frame_once(
+        Killer([["fusion"]], [5]).run(scenario, record=True, out=tmp_path / "a")
+    )
+    isacnet.run(scenario, backend="inline", record=True, out=tmp_path / "b")
+    echoes = (np.load(tmp_path / folder / "echoes.npz")["echo"] for folder in "ab")
+    np.testing.assert_array_equal(*echoes)
+
+
 def faults(*triples):
     return [dict(zip(("node", "frame", "kind"), triple, strict=True)) for triple in triples]
 
@@ -144,7 +179,7 @@ def test_a_node_that_keeps_dying_is_given_up_on_with_its_own_error():
     scenario = small(frames=300, cluster={"max_restarts": 1})
     # Paths for the first receiver only, which the checks of a real paths file would not let by.
     ones = np.ones((1, 1, 2, 1))
-    job = replace(Job(scenario), traced=TracedPaths(ones + 0j, 1e-6 * ones, ones, ones > 0, None))
+    job = Job(scenario, traced=TracedPaths(ones + 0j, 1e-6 * ones, ones, ones > 0, None))
     with open_backend("ray", job) as backend:
         news = list(Conductor(job, backend).run())
     incidents = [one for one in news if isinstance(one, Incident) and one.event != "started"]
