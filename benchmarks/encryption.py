@@ -11,7 +11,7 @@ from isacnet_nodes.wire.encoding import CURVE_BYTES_PER_MESSAGE, wire_bytes
 # One receiver's encoded message in the paper's scenario, to the nearest few bytes.
 MESSAGE_BYTES = {"plf": 50, "slf": 800, "slf-grid": 65_550}
 WINDOW = 32  # messages in flight, as in a run
-ROUNDS, ROUND_S = 7, 0.1
+ROUNDS, ROUND_S = 21, 0.05
 
 
 @contextlib.contextmanager

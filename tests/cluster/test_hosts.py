@@ -161,6 +161,7 @@ def test_a_host_is_cut_off_briefly_and_then_for_longer_than_the_silence_limit(on
     assert result.summary.hosts["rx2"] == "10.77.0.3"
 
 
+@pytest.mark.slow
 def test_a_study_on_the_cluster_equals_a_local_one(on_host1, tmp_path):
     write_scenario(tmp_path, small(frames=10))
     (study := tmp_path / "study.toml").write_text(

@@ -125,6 +125,7 @@ def test_nodes_killed_before_the_first_plan_rejoin():
     assert_same_estimates(result, inline(scenario), slice(result.summary.events[-1].frame, None))
 
 
+@pytest.mark.slow
 def test_a_replay_survives_kills(tmp_path):
     scenario = small(frames=150)
     recorded = isacnet.run(scenario, backend="inline", record=True, out=tmp_path)

@@ -10,12 +10,13 @@ import pytest
 
 import isacnet
 from cluster.processes import descendants, tcp_sockets
-from cluster.runs import assert_same_estimates, at_frames, inline, small
+from cluster.runs import assert_same_estimates, at_frames, small
 from isacnet_nodes.backends.ray_session import private_environment
 
 
-def test_two_runs_in_a_process_that_has_imported_ray_stay_on_loopback():
+def test_two_runs_in_a_process_that_has_imported_ray_stay_on_loopback(tmp_path):
     import ray
+    import threadpoolctl  # noqa: F401  # importing it sets KMP_DUPLICATE_LIB_OK
     from ray._private import ray_constants
 
     def state():
@@ -31,14 +32,15 @@ def test_two_runs_in_a_process_that_has_imported_ray_stay_on_loopback():
     def look():
         hosts.extend(host for pid in descendants(os.getpid()) for host, *_ in tcp_sockets(pid))
 
-    scenario, hosts, before = small(frames=40), [], state()
+    scenario, hosts, results, before = small(frames=40), [], [], state()
     lookup = mock.patch("ray._private.services.node_ip_address_from_perspective")
-    for _ in range(2):
+    for options in ({"record": True, "out": tmp_path}, {"echoes": tmp_path / "echoes.npz"}):
         with lookup as finds_address_through_dns_server, at_frames({0: look}):
             finds_address_through_dns_server.side_effect = AssertionError
-            assert_same_estimates(isacnet.run(scenario), inline(scenario))
+            results.append(isacnet.run(scenario, **options))
         assert not ray.is_initialized()
         assert state() == before
+    assert_same_estimates(*results)
     assert hosts and all(host.is_loopback for host in hosts)
 
 

@@ -138,10 +138,15 @@ class RayBackend:
         life = self._lives.get(alive.node)
         if life is None or life.number != alive.life:
             return []
-        life.deadline_s = self._clock.elapsed_s() + self._cluster.silence_s + alive.busy_s
+        now_s = self._clock.elapsed_s()
+        life.deadline_s = now_s + self._cluster.silence_s + alive.busy_s
         life.dropped = Counter(alive.dropped)
         if not life.heard:
             life.heard = True
+            # Ray starts only a few processes at a time, so the limit counts from the latest.
+            for other in self._lives.values():
+                if not other.heard:
+                    other.deadline_s = now_s + self._cluster.start_timeout_s
             where = f"process {life.pid} at {life.address.removeprefix('tcp://')}"
             return [Health(alive.node, "ready", where)]
         if life.silent:
