@@ -18,14 +18,22 @@ def ring(stations):
     return {"tx": tables[::2], "rx": tables[1::2]}
 
 
+def planned(overrides):
+    scenario = isacnet.load_scenario(None, overrides)
+    return scenario, isacnet.plan(scenario).plan.sensing_power_w
+
+
+def masked(overrides, res_per_tx=None):
+    """By default every RE senses."""
+    scenario = isacnet.load_scenario(None, overrides)
+    return scenario, random_mask(scenario, res_per_tx or scenario.ofdm.res // len(scenario.tx))
+
+
 def compare(title, small, large, per=1):
-    """Each of the two is a scenario's overrides and the sensing REs per transmitter."""
+    """Each of the two is a scenario and its sensing powers."""
     results = []
     for mode in MODES:
-        paths = []
-        for overrides, res_per_tx in (small, large):
-            scenario = isacnet.load_scenario(None, overrides)
-            paths.append(SignalPath(scenario, random_mask(scenario, res_per_tx), mode).estimate)
+        paths = [SignalPath(*case, mode).estimate for case in (small, large)]
         small_s, large_s = seconds_per_frame(*paths, rounds=3)
         results.append(f"{mode} {large_s / small_s / per:.2f} ({large_s * 1e3:.1f} ms)")
     print(f"  {title}: {', '.join(results)}")
@@ -40,14 +48,13 @@ def run_seconds(plan, frames):
 
 def main():
     print("Time of the larger case over the smaller, and the larger's time per frame")
-    compare("per link, 8 x 8 stations over 2 x 2", (ring(2), 60), (ring(8), 60), per=16)
-    wider = {"ofdm.subcarriers": 1280}
-    longer = {"ofdm.symbols": 640}
-    compare("10 x the subcarriers, sparse mask", ({}, 60), (wider, 600))
-    compare("10 x the symbols, sparse mask", ({}, 60), (longer, 600))
-    compare("10 x the subcarriers, dense mask", ({}, 4096), (wider, 40960))
-    compare("10 x the symbols, dense mask", ({}, 4096), (longer, 40960))
-    compare("10 x the area", ({}, 60), ({"sensing.area_m": [[-222, 222]] * 2}, 60))
+    compare("per link, 8 x 8 stations over 2 x 2", masked(ring(2), 54), masked(ring(8), 54), per=16)
+    paper = planned({})
+    for axis, count in (("subcarriers", 1280), ("symbols", 640)):
+        larger = {f"ofdm.{axis}": count, "tx.power_dbm": 53}  # the same power per RE
+        compare(f"10 x the {axis}, optimised plans", paper, planned(larger))
+        compare(f"10 x the {axis}, dense masks", masked({}), masked(larger))
+    compare("10 x the area", paper, planned({"sensing.area_m": [[-222, 222]] * 2}))
     plan = isacnet.plan()
     run_seconds(plan, 10)
     print(f"  10 x the frames, whole run: {run_seconds(plan, 3000) / run_seconds(plan, 300):.2f}")

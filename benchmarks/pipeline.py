@@ -1,4 +1,4 @@
-"""A whole frame, from synthesis to the fused estimate, against the paper's pipeline written plainly."""
+"""A whole frame, from synthesis to estimate, against the paper's pipeline written plainly."""
 
 from harness import SignalPath, seconds_per_frame  # isort: skip  (it limits BLAS to one thread)
 

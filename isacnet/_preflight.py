@@ -1,6 +1,5 @@
 """Everything that can be refused or warned of before a process is started."""
 
-import math
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
@@ -10,13 +9,11 @@ import numpy as np
 from isacnet._input.echo_file import EchoFile
 from isacnet._input.paths_file import read_paths
 from isacnet._input.plan_file import read_plan
-from isacnet_fusion.positions import position_counts
-from isacnet_model import limits
+from isacnet._validity import check_search, level_warnings, scenario_warnings, truth_warnings
 from isacnet_model.arrays import Floats
+from isacnet_model.channel.ray_traced import scene_of
 from isacnet_model.downlink import channel_gain
 from isacnet_model.errors import InputError
-from isacnet_model.extraction.window import Window, search_limits
-from isacnet_model.geometry import Deployment
 from isacnet_model.modes import AUTO
 from isacnet_model.plan import Plan
 from isacnet_model.plan_check import check_plan
@@ -46,7 +43,7 @@ def check_backend(backend: str, address: str | None) -> None:
 def prepare_run(
     scenario: Scenario, plan: Plan | File | None, echoes: File | None, record: bool, realtime: bool
 ) -> Prepared:
-    _check_search(scenario)
+    check_search(scenario)
     warnings = scenario_warnings(scenario)
     job, echo_file, hint = Job(scenario, record=record, realtime=realtime), None, ""
     truth: Floats | None = None
@@ -61,6 +58,8 @@ def prepare_run(
         truth = traced.truth
     else:
         _check_simulated_scene(scenario)
+    if echoes is None:
+        warnings += level_warnings(scenario, scene_of(scenario, job.traced))
     if plan is not None:
         checked = _checked_plan(scenario, plan, warnings)
         job, hint = replace(job, first_plan=checked), "To run this again, add --plan plan.npz."
@@ -74,7 +73,7 @@ def prepare_run(
             f"of the run's {scenario.frames}"
         )
     if truth is not None:
-        warnings += _truth_warnings(scenario, truth)
+        warnings += truth_warnings(scenario, truth)
     warnings += [
         f"fault.{number} never happens in this run"
         for number, fault in enumerate(scenario.fault, 1)
@@ -82,86 +81,6 @@ def prepare_run(
     ]
     inputs = (scenario.channel.paths, None if echoes is None else Path(echoes))
     return Prepared(job, echo_file, warnings, inputs, hint)
-
-
-def scenario_warnings(scenario: Scenario) -> list[str]:
-    """Where the search goes past what the model or the sidelobe limit covers."""
-    ofdm, warnings = scenario.ofdm, []
-    deployment = Deployment.of(scenario)
-    low, high = search_limits(deployment)
-    delay_s, doppler_hz = high.max(0) * (ofdm.delay_bin_s, ofdm.doppler_bin_hz)
-    left_out = 'is left out unless channel.waveform = "time"'
-    if scenario.channel.waveform == "time":
-        left_out = "is not in the bounds"
-    if delay_s > (prefix_s := ofdm.cp_ratio / ofdm.spacing_hz):
-        warnings.append(
-            f"delays in sensing.area_m reach {delay_s * 1e6:.3g} µs, past the cyclic prefix of "
-            f"{prefix_s * 1e6:.3g} µs; inter-symbol interference {left_out}"
-        )
-    if doppler_hz > ofdm.spacing_hz / 10:
-        warnings.append(
-            f"Dopplers at sensing.max_speed_mps reach {doppler_hz:.0f} Hz, past a tenth of the "
-            f"subcarrier spacing; inter-carrier interference {left_out}"
-        )
-    if _is_mirrored(deployment):
-        warnings.append(
-            "the stations stand on one line, so a target looks like its mirror image and such "
-            "frames get the status `ambiguous`; keep sensing.area_m to one side of the line"
-        )
-    spans = zip(
-        ("delay", "doppler"), (high - low).max(0), scenario.sidelobe_window_bins, strict=True
-    )
-    warnings += [
-        f"the search spans {span:.1f} bins, more than planner.sidelobe_{axis}_bins = {bins}; "
-        "sidelobes outside that window are not limited and may be taken for the target"
-        for axis, span, bins in spans
-        if span > bins + 1
-    ]
-    return warnings
-
-
-def _is_mirrored(deployment: Deployment) -> bool:
-    """Whether all stations lie on a line that cuts the area."""
-    offsets = deployment.stations - deployment.stations[0]
-    along = offsets[np.abs(offsets).argmax()].conjugate()
-    corners = deployment.area_m[0, :, None] + 1j * deployment.area_m[1] - deployment.stations[0]
-    sides, tolerance = (corners * along).imag, 1e-6 * abs(along) ** 2
-    on_line = np.abs((offsets * along).imag).max() <= tolerance
-    return bool(on_line and sides.min() < -tolerance and sides.max() > tolerance)
-
-
-def _check_search(scenario: Scenario) -> None:
-    deployment, ofdm = Deployment.of(scenario), scenario.ofdm
-    if deployment.link_count < 2:
-        raise InputError(
-            "tx, rx: one transmitter with one receiver can observe neither position nor velocity; "
-            "add a station"
-        )
-    low, high = search_limits(deployment)
-    delay_span, doppler_span = (high - low).max(0)
-    if delay_span >= ofdm.subcarriers - 1:
-        span_m, most_m = deployment.bin_sizes[0] * np.array([delay_span, ofdm.subcarriers - 1])
-        raise InputError(
-            f"sensing.area_m: its paths differ by up to {span_m:.0f} m, and delays alias on this "
-            f"grid from {most_m:.0f} m; shrink the area or ofdm.spacing_hz"
-        )
-    if doppler_span >= ofdm.symbols - 1:
-        top_mps = (ofdm.symbols - 1) * deployment.bin_sizes[1] / 4
-        raise InputError(
-            f"sensing.max_speed_mps: Dopplers alias on this grid from {top_mps:.4g} m/s"
-        )
-    window = Window.of_search(deployment)
-    sizes = {
-        "sensing.area_m: links x positions": math.prod(position_counts(deployment)),
-        "sensing.area_m and max_speed_mps: links x delay-Doppler cells": window.cells,
-    }
-    sizes = {what: size * deployment.link_count for what, size in sizes.items()}
-    sizes["sensing.area_m: delay cells x subcarriers"] = window.shape[0] * ofdm.subcarriers
-    for what, size in sizes.items():
-        if size > limits.MAX_SEARCH_ENTRIES:
-            raise InputError(
-                f"{what} of the search is {size:,}; the limit is {limits.MAX_SEARCH_ENTRIES:,}"
-            )
 
 
 def _check_replay(scenario: Scenario, plan: Plan | File | None, record: bool) -> None:
@@ -193,15 +112,3 @@ def _checked_plan(scenario: Scenario, source: Plan | File, warnings: list[str]) 
         warnings.append("the plan was made for another downlink draw; its rate holds for that one")
     # The certificate was for the scenario that the plan was made for, which this may not be.
     return replace(plan, crb_lower_bound=None, notes=tuple(misses))
-
-
-def _truth_warnings(scenario: Scenario, truth: Floats) -> list[str]:
-    low_m, high_m = np.transpose(scenario.sensing.area_m)
-    outside = ((truth[..., :2] < low_m) | (truth[..., :2] > high_m)).any(-1)
-    outside |= np.hypot(truth[..., 2], truth[..., 3]) > scenario.sensing.max_speed_mps
-    if not outside.any():
-        return []
-    return [
-        f"{np.count_nonzero(outside)} of the file's {outside.size} true states lie outside "
-        "sensing.area_m or sensing.max_speed_mps, where the search does not look"
-    ]

@@ -18,7 +18,7 @@ def detection_threshold(
 
     At one state the sum of l strengths of noise is Gamma(l). Its maxima above u number
     about P(sum > u) times the integral of sqrt(det H) / (2 pi)^2 over the states, where H, the
-    curvature of a peak, is the FIM with the excess u - l shared among the links uniformly at random.
+    curvature of a peak, is the FIM with the excess u - l shared among the links at random.
     """
     generator = np.random.default_rng(0)  # quadrature points, not noise
     position_m = generator.uniform(deployment.area_m[:, 0], deployment.area_m[:, 1], (_SAMPLES, 2))

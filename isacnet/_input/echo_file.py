@@ -7,10 +7,12 @@ import numpy as np
 
 from isacnet._input.array_file import ArrayFile
 from isacnet_model.arrays import Complexes, Floats
+from isacnet_model.limits import MAX_SNR_DB
 from isacnet_model.pilots import Pilots
 from isacnet_model.scenario import Scenario
+from isacnet_model.units import watts
 
-_LARGEST_SAMPLE = 1e9  # square-root watts
+_PILOT_RANGE = (1e-15, 1e9)  # square-root watts
 
 
 class EchoFile:
@@ -25,11 +27,15 @@ class EchoFile:
             raise file.error("`echo` holds no frames")
         self.pilots = self._read_pilots((len(scenario.tx), *scenario.ofdm.shape))
         self.truth = read_truth(file, self.frames) if "truth" in file else None
+        largest = watts(scenario.sensing.noise_dbm + MAX_SNR_DB) ** 0.5
         for frame, grids in enumerate(file.slices("echo", self._shape)):
             if not np.isfinite(grids).all():
                 raise file.error(f"`echo` holds NaN or infinity in frame {frame}")
-            if np.abs(grids).max() > _LARGEST_SAMPLE:
-                raise file.error(f"`echo` is too large in frame {frame} to be in square-root watts")
+            if np.abs(grids).max() > largest:
+                raise file.error(
+                    f"`echo` is over {MAX_SNR_DB} dB above sensing.noise_dbm in frame {frame}; "
+                    "it must be in square-root watts"
+                )
 
     def grids(self) -> Iterator[Complexes]:
         """Each frame's (Q, N, M)."""
@@ -46,7 +52,7 @@ class EchoFile:
                 f"`pilots` overlap: {len(shared)} REs belong to more than one transmitter, the "
                 f"first at subcarrier {shared[0, 0]}, symbol {shared[0, 1]}, counting from 0"
             )
-        if not 1e-15 < np.abs(grids).max() < _LARGEST_SAMPLE:
+        if not _PILOT_RANGE[0] < np.abs(grids).max() < _PILOT_RANGE[1]:
             raise file.error("`pilots` are all 0, or are not in square-root watts")
         return Pilots.from_grids(grids)
 

@@ -79,7 +79,7 @@ def accuracy_table(summary: RunSummary) -> Table:
     header = ["mode", "RMSE\nm", "bound\nm", "RMSE\nm/s", "bound\nm/s", "outliers\n%"]
     title = f"Accuracy and fronthaul over {summary.frames:,} frames"
     title += "" if summary.status == "finished" else f" ({summary.status})"
-    return Table(title, [*header, "bytes\n/frame", "load\nkbit/s", "3GPP\nclass"], rows, notes)
+    return Table(title, [*header, "bytes\n/frame", "load\nkbit/s", "3GPP\ncategory"], rows, notes)
 
 
 def links_matter(summary: RunSummary) -> bool:

@@ -11,6 +11,7 @@ MAX_PLAN_ENTRIES = 2**25  # transmitters x users x REs
 MAX_FFT_POINTS = 65_536
 MAX_PEAKS = 32
 MAX_SEARCH_ENTRIES = 2**25  # links x candidate positions, velocities or delay-Doppler cells
+MAX_SNR_DB = 200  # of any one path or sample; the delay-Doppler maps overflow not far above
 MAX_WARMUP_FRAMES = 50
 MAX_SWEEP_POINTS = 10_000
 MAX_POINT_FRAMES = 1_000_000  # in one point of a study

@@ -93,6 +93,10 @@ def test_a_saved_plan_meets_every_constraint_when_checked_from_scratch(isacnet):
         ("run --set sensing.area_m=[[-9e3,9e3],[-70,70]]", "delays alias"),
         ("run --set sensing.max_speed_mps=500", "Dopplers alias"),
         ("run --set ofdm.subcarriers=16384", "the limit is"),
+        (
+            "run --set sensing.link_budget=radar --set sensing.noise_dbm=-200 --set tx.power_dbm=200",
+            "the limit is 200 dB",
+        ),
         ("run --out given.npz/below", "cannot write to"),
         ("run --plan given.npz --set tx.power_dbm=30", "the plan spends"),
         ("run --plan given.npz --set ofdm.symbols=32", "has shape"),

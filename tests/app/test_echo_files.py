@@ -69,6 +69,15 @@ def test_a_recording_replays_to_the_same_estimates_and_bound(tmp_path):
         )
 
 
+def test_a_receiver_that_recorded_nothing_takes_no_part(tmp_path, traced):
+    echo = traced[0]["echo"][:3].copy()
+    echo[1, 0] = echo[2] = 0
+    np.savez(tmp_path / "e.npz", echo=echo, pilots=traced[0]["pilots"])
+    for rows in run(SCENARIO, "slf", "plf", echoes=tmp_path / "e.npz").estimates.values():
+        assert rows.receivers.tolist() == [2, 1, 0]
+        assert rows.status[2] == "too_few_links"
+
+
 def test_recording_and_replay_hold_one_frame_at_a_time(tmp_path):
     pilots = Pilots.from_powers(random_powers(SCENARIO, 50), 1)
     tracemalloc.start()

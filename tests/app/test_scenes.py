@@ -42,6 +42,15 @@ def test_the_street_with_clutter_removed_is_nearly_as_good_as_no_clutter(tmp_pat
     assert np.median(position_errors_m(untreated.estimates["slf"])) > 10
 
 
+def test_the_streets_clutter_stays_removed_under_a_new_plan():
+    rows = run(example("street", frames=104, planner__replan_every=40), "slf", plan=None).estimates[
+        "slf"
+    ]
+    assert rows.plan.tolist() == [0] * 80 + [1] * 24
+    errors_m = position_errors_m(rows)[40:]
+    assert np.sqrt(np.mean(errors_m**2)) < 1.5 * np.sqrt(np.mean(rows.position_bound_m[80:] ** 2))
+
+
 def test_three_targets_are_found():
     for mode in run(on_the_papers_plan("three-targets", frames=48)).summary.modes.values():
         assert mode.detection.detection_rate >= 0.9

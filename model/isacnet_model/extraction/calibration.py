@@ -9,73 +9,77 @@ from dataclasses import dataclass
 import numpy as np
 
 from isacnet_model.arrays import Complexes, Floats
-from isacnet_model.extraction.clutter import FITS_PER_ROUND, SEARCH_ROUNDS, StaticResponse
+from isacnet_model.extraction.clutter import (
+    FITS_PER_ROUND,
+    SEARCH_ROUNDS,
+    StaticResponse,
+    target_echoes,
+)
 from isacnet_model.extraction.correlator import Correlator, Echoes
 from isacnet_model.extraction.multipath import fit_paths, resolve_paths
 from isacnet_model.extraction.window import CELLS_PER_BIN, Window
 from isacnet_model.pilots import Pilots
 
-_MOST_STATIC_PATHS = 12
-_DIRECT_PATH_WITHIN = 0.1  # of the strongest static path's power
+_MOST_STATIC_PATHS = 16
+_DIRECT_PATH_SHARE = 0.05  # the least, of all the static power
 _DOPPLER_OVERSAMPLING = 16
 _PHASE_FITS = 2
 
 
 @dataclass(frozen=True)
-class Calibrator:
-    """Removes each link's offsets, and with them the static paths that revealed them."""
+class Offsets:
+    delay_bins: Floats  # (P,)
+    doppler_bins: Floats  # (P,)
 
-    response: StaticResponse  # with the carrier offset taken out
-    delay_offset_bins: Floats  # (P,)
-    doppler_offset_bins: Floats  # (P,)
-    max_targets: int
-
-    @classmethod
-    def learn(cls, warmup: Echoes, direct_delay_bins: Floats, max_targets: int) -> "Calibrator":
-        """From W frames (W, R), given where each direct path should lie (P,)."""
-        pilots = warmup.correlator.pilots
-        doppler = _common_doppler_bins(pilots, warmup.samples[0])
-        response = StaticResponse.fit(
-            pilots, warmup.samples[0] * _undo(pilots, 0 * doppler, doppler)
-        )
-        delay, moving = None, np.zeros_like(warmup.samples)
-        for _ in range(SEARCH_ROUNDS + 1):
-            paths = None
-            for _ in range(FITS_PER_ROUND):
-                steady = warmup.samples * _undo(pilots, 0 * doppler, doppler)
-                phase = _link_phase(pilots, steady - moving, response.samples(pilots))
-                mean = ((steady - moving) * phase.conj()).mean(0)
-                response = StaticResponse.fit(pilots, mean)
-                doppler = doppler + _doppler_error_bins(pilots, mean, response.samples(pilots))
-                if delay is not None:
-                    on_time = _undo(pilots, delay, 0 * doppler)
-                    rest = warmup.with_samples(
-                        (steady - phase * response.samples(pilots)) * on_time
-                    )
-                    paths = paths or resolve_paths(rest, max_targets)
-                    moving = (rest.samples - fit_paths(rest, *paths).residual) / on_time
-            delay = _direct_delay_bins(pilots, mean, direct_delay_bins) - direct_delay_bins
-        assert delay is not None
-        return cls(response, delay, doppler, max_targets)
-
-    def clean(self, echoes: Echoes) -> Complexes:
-        """One frame's samples (1, R) on true time and frequency, less the static paths."""
-        pilots, delay = echoes.correlator.pilots, self.delay_offset_bins
-        samples = echoes.samples * _undo(pilots, delay, self.doppler_offset_bins)
-        static = self.response.samples(pilots) * _undo(pilots, delay, 0 * delay)
-        cleaned = samples - static * _link_phase(pilots, samples, static)
+    def align(
+        self, echoes: Echoes, response: StaticResponse, max_targets: int
+    ) -> tuple[Complexes, Complexes]:
+        """One frame (1, R) on true time and frequency, and the factor on its static paths."""
+        pilots = echoes.correlator.pilots
+        on_time = _undo(pilots, 0, self.delay_bins)
+        samples = echoes.samples * on_time * _undo(pilots, 1, self.doppler_bins)
+        static = response.samples(pilots) * on_time
+        phase = _link_phase(pilots, samples, static)
         # The targets pull at the static paths' phase, so measure it again without them.
         for _ in range(_PHASE_FITS):
-            rest = echoes.with_samples(cleaned)
-            moving = cleaned - fit_paths(rest, *resolve_paths(rest, self.max_targets)).residual
-            cleaned = samples - static * _link_phase(pilots, samples - moving, static)
-        return cleaned
+            moving = target_echoes(echoes.with_samples(samples - phase * static), max_targets)
+            phase = _link_phase(pilots, samples - moving, static)
+        return samples, phase * on_time
 
 
-def _undo(pilots: Pilots, delay_bins: Floats, doppler_bins: Floats) -> Complexes:
-    """(R,) the factors that take a delay and a Doppler (P,) out of the samples."""
-    offsets = np.column_stack([delay_bins, doppler_bins])[pilots.tx]
-    return np.asarray(np.exp(-1j * np.vecdot(offsets, pilots.turn)))
+def calibrate(
+    warmup: Echoes, direct_delay_bins: Floats, max_targets: int
+) -> tuple[StaticResponse, Offsets]:
+    """From W frames (W, R), given where each direct path should lie (P,).
+
+    The response has the carrier offset taken out, and the clock offset left in.
+    """
+    pilots, frames = warmup.correlator.pilots, len(warmup.samples)
+    doppler = _common_doppler_bins(pilots, warmup.samples[0])
+    response = StaticResponse.fit(pilots, warmup.samples[0] * _undo(pilots, 1, doppler))
+    delay, moving = np.zeros_like(doppler), np.zeros_like(warmup.samples)
+    # The first round cannot look for targets: until the delay is known, neither is their window.
+    for search_round in range(SEARCH_ROUNDS + 1):
+        paths, on_time = None, _undo(pilots, 0, delay)
+        for _ in range(FITS_PER_ROUND):
+            steady = warmup.samples * _undo(pilots, 1, doppler)
+            phase = _link_phase(pilots, steady - moving, response.samples(pilots))
+            mean = ((steady - moving) * phase.conj()).mean(0)
+            response = StaticResponse.fit(pilots, mean, frames)
+            static = response.samples(pilots)
+            doppler = doppler + _doppler_error_bins(pilots, mean, static)
+            if search_round:
+                rest = warmup.with_samples((steady - phase * static) * on_time)
+                paths = paths or resolve_paths(rest, max_targets)
+                moving = (rest.samples - fit_paths(rest, *paths).residual) / on_time
+        if search_round in (0, SEARCH_ROUNDS):
+            delay = _direct_delay_bins(pilots, mean, direct_delay_bins) - direct_delay_bins
+    return response, Offsets(delay, doppler)
+
+
+def _undo(pilots: Pilots, axis: int, offset_bins: Floats) -> Complexes:
+    """(R,) the factors that take delays (axis 0) or Dopplers (axis 1), (P,), out of the samples."""
+    return np.asarray(np.exp(-1j * offset_bins[pilots.tx] * pilots.turn[:, axis]))
 
 
 def _link_phase(pilots: Pilots, samples: Complexes, static: Complexes) -> Complexes:
@@ -120,6 +124,8 @@ def _direct_delay_bins(pilots: Pilots, static: Complexes, expected_bins: Floats)
     echoes = Echoes(Correlator(pilots, window), static[None], np.zeros(1, int))
     coordinates, present = resolve_paths(echoes, _MOST_STATIC_PATHS)
     strength = np.abs(fit_paths(echoes, coordinates, present).amplitude) ** 2
-    strong = present & (strength >= _DIRECT_PATH_WITHIN * strength.max(1, keepdims=True))
+    strong = present & (
+        strength >= _DIRECT_PATH_SHARE * pilots.sum_by_tx(np.abs(static) ** 2)[:, None]
+    )
     earliest = np.where(strong, coordinates[..., 0], np.inf).min(1)
     return np.where(strong.any(1), earliest, expected_bins)

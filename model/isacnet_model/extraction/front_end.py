@@ -3,10 +3,12 @@
 import numpy as np
 
 from isacnet_model.arrays import Complexes, Floats
-from isacnet_model.extraction.calibration import Calibrator
-from isacnet_model.extraction.clutter import ClutterRemover
+from isacnet_model.extraction.calibration import Offsets, calibrate
+from isacnet_model.extraction.clutter import StaticResponse, learn_clutter, target_echoes
 from isacnet_model.extraction.correlator import Echoes
 from isacnet_model.pilots import Pilots
+
+_UPDATE_FITS = 4
 
 
 class FrontEnd:
@@ -17,29 +19,54 @@ class FrontEnd:
         self._warmup_frames = warmup_frames
         self._max_targets = max_targets
         self._direct_delay_bins = direct_delay_bins
-        self._cleaner: Calibrator | ClutterRemover | None = None
-        self._heard: list[Complexes] = []
-        self._heard_under: Pilots | None = None
+        self._response: StaticResponse | None = None
+        self._offsets: Offsets | None = None
+        self._pilots: Pilots | None = None
+        self._frames_heard = 0.0  # what the response is worth under these pilots
+        self._warmup: list[Complexes] = []
 
     def clean(self, echoes: Echoes, all_heard: bool) -> Complexes | None:
-        """One frame's cleaned samples (1, R), or None while the receiver is still learning.
+        """One frame's cleaned samples (1, R), or None during a warm-up.
 
-        It learns again if the pilots move to subcarriers that it has not heard. A frame from
+        It warms up again if the pilots move to subcarriers that it has never heard. A frame from
         which a transmitter is missing teaches it nothing.
         """
         pilots = echoes.correlator.pilots
-        if self._cleaner is not None and self._cleaner.response.covers(pilots):
-            return self._cleaner.clean(echoes)
-        if pilots is not self._heard_under:
-            self._heard, self._heard_under = [], pilots
-        if all_heard:
-            self._heard.append(echoes.samples[0])
-        if len(self._heard) == self._warmup_frames:
-            rows = np.zeros(len(self._heard), int)
-            warmup = Echoes(echoes.correlator, np.array(self._heard), rows)
-            self._heard = []
-            if self._direct_delay_bins is None:
-                self._cleaner = ClutterRemover.learn(warmup, self._max_targets)
-            else:
-                self._cleaner = Calibrator.learn(warmup, self._direct_delay_bins, self._max_targets)
-        return None
+        if pilots is not self._pilots:
+            self._pilots, self._warmup = pilots, []
+            self._frames_heard = self._response.frames_heard(pilots) if self._response else 0
+        if self._response is None or not self._frames_heard:
+            if all_heard:
+                self._warm_up(echoes)
+            return None
+
+        samples, turn = echoes.samples, np.ones_like(echoes.samples)
+        if self._offsets is not None:
+            samples, turn = self._offsets.align(echoes, self._response, self._max_targets)
+        if all_heard and self._frames_heard < self._warmup_frames / 2:
+            self._response = self._updated(self._response, echoes.with_samples(samples), turn)
+            self._frames_heard += 1
+        return samples - turn * self._response.samples(pilots)
+
+    def _warm_up(self, echoes: Echoes) -> None:
+        self._warmup.append(echoes.samples[0])
+        if len(self._warmup) < self._warmup_frames:
+            return
+        frames = Echoes(echoes.correlator, np.array(self._warmup), np.zeros(len(self._warmup), int))
+        self._warmup, self._frames_heard = [], self._warmup_frames
+        if self._direct_delay_bins is None:
+            self._response = learn_clutter(frames, self._max_targets)
+        else:
+            self._response, self._offsets = calibrate(
+                frames, self._direct_delay_bins, self._max_targets
+            )
+
+    def _updated(self, response: StaticResponse, echoes: Echoes, turn: Complexes) -> StaticResponse:
+        """A new plan can lean on subcarriers that the old one barely lit, so go on learning."""
+        pilots, moving = echoes.correlator.pilots, np.zeros_like(echoes.samples)
+        for _ in range(_UPDATE_FITS):
+            static = ((echoes.samples - moving) * turn.conj())[0]
+            updated = response.merged(StaticResponse.fit(pilots, static))
+            cleaned = echoes.with_samples(echoes.samples - turn * updated.samples(pilots))
+            moving = target_echoes(cleaned, self._max_targets)
+        return updated

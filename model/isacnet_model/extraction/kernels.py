@@ -76,6 +76,10 @@ class GridKernel:
 
         delay_turn, doppler_turn = turns[:, :rows, 0], turns[:, :columns, 1]
         self._delay_steering, self._doppler_steering = _steering(delay_turn, doppler_turn, window)
+        delays, dopplers = window.shape
+        self._delay_first = delays * columns * (rows + dopplers) < dopplers * rows * (
+            columns + delays
+        )
         self._delay_rate = -1j * delay_turn[:, None, :]
         self._doppler_rate = -1j * doppler_turn[:, :, None]
         self._delay_moments = np.concatenate([np.ones_like(self._delay_rate), self._delay_rate], 1)
@@ -88,7 +92,10 @@ class GridKernel:
         return padded.take(self._sources, 1).reshape(-1, *self._shape)
 
     def on_cells(self, arranged: Complexes) -> Complexes:
-        return self._delay_steering @ (arranged.astype(np.complex64) @ self._doppler_steering)
+        grid = arranged.astype(np.complex64)
+        if self._delay_first:
+            return self._delay_steering @ grid @ self._doppler_steering
+        return self._delay_steering @ (grid @ self._doppler_steering)
 
     def at(self, arranged: Complexes, offset: Floats) -> Complexes:
         by_delay = np.exp(self._delay_rate * offset[..., :1]) * self._delay_moments

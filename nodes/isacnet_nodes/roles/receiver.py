@@ -88,11 +88,13 @@ class Receiver:
     ) -> tuple[Complexes, Complexes | None, Bools]:
         """The sensing REs (R,), the grid (N, M) if it is needed, and who was on the air (P,)."""
         pilots, ofdm = frame.plan.pilots[allocation], self._deployment.ofdm
-        on_air = np.ones(len(self._tx_names), bool)
         if self._antenna is None:
             grid = read_samples(frame.parts[DRIVER, 0][0], ofdm.res)
-            return grid[pilots.indices], grid.reshape(ofdm.shape), on_air
-        sent = []
+            samples = grid[pilots.indices]
+            # Not even noise on a transmitter's REs means that they were not recorded.
+            recorded = (pilots.sum_by_tx(np.abs(samples)) > 0) | (pilots.counts == 0)
+            return samples, grid.reshape(ofdm.shape), recorded
+        sent, on_air = [], np.ones(len(self._tx_names), bool)
         for p, name in enumerate(self._tx_names):
             count = ofdm.res if self._whole_grid else int(pilots.counts[p])
             try:

@@ -1,0 +1,129 @@
+"""Where a scenario goes past what the model, the search or single precision can cover."""
+
+import math
+
+import numpy as np
+
+from isacnet_fusion.positions import position_counts
+from isacnet_model import limits
+from isacnet_model.arrays import Floats
+from isacnet_model.channel.scene import Scene
+from isacnet_model.errors import InputError
+from isacnet_model.extraction.window import Window, search_limits
+from isacnet_model.geometry import Deployment
+from isacnet_model.link_budget import power_budgets_w
+from isacnet_model.scenario import Scenario
+from isacnet_model.units import watts
+
+_SINGLE_PRECISION_DB = 140
+
+
+def scenario_warnings(scenario: Scenario) -> list[str]:
+    """Where the search goes past what the model or the sidelobe limit covers."""
+    ofdm, warnings = scenario.ofdm, []
+    deployment = Deployment.of(scenario)
+    low, high = search_limits(deployment)
+    delay_s, doppler_hz = high.max(0) * (ofdm.delay_bin_s, ofdm.doppler_bin_hz)
+    left_out = 'is left out unless channel.waveform = "time"'
+    if scenario.channel.waveform == "time":
+        left_out = "is not in the bounds"
+    if delay_s > (prefix_s := ofdm.cp_ratio / ofdm.spacing_hz):
+        warnings.append(
+            f"delays in sensing.area_m reach {delay_s * 1e6:.3g} µs, past the cyclic prefix of "
+            f"{prefix_s * 1e6:.3g} µs; inter-symbol interference {left_out}"
+        )
+    if doppler_hz > ofdm.spacing_hz / 10:
+        warnings.append(
+            f"Dopplers at sensing.max_speed_mps reach {doppler_hz:.0f} Hz, past a tenth of the "
+            f"subcarrier spacing; inter-carrier interference {left_out}"
+        )
+    if _is_mirrored(deployment):
+        warnings.append(
+            "the stations stand on one line, so a target looks like its mirror image and such "
+            "frames get the status `ambiguous`; keep sensing.area_m to one side of the line"
+        )
+    spans = zip(
+        ("delay", "doppler"), (high - low).max(0), scenario.sidelobe_window_bins, strict=True
+    )
+    warnings += [
+        f"the search spans {span:.1f} bins, more than planner.sidelobe_{axis}_bins = {bins}; "
+        "sidelobes outside that window are not limited and may be taken for the target"
+        for axis, span, bins in spans
+        if span > bins + 1
+    ]
+    return warnings
+
+
+def _is_mirrored(deployment: Deployment) -> bool:
+    """Whether all stations lie on a line that cuts the area."""
+    offsets = deployment.stations - deployment.stations[0]
+    along = offsets[np.abs(offsets).argmax()].conjugate()
+    corners = deployment.area_m[0, :, None] + 1j * deployment.area_m[1] - deployment.stations[0]
+    sides, tolerance = (corners * along).imag, 1e-6 * abs(along) ** 2
+    on_line = np.abs((offsets * along).imag).max() <= tolerance
+    return bool(on_line and sides.min() < -tolerance and sides.max() > tolerance)
+
+
+def check_search(scenario: Scenario) -> None:
+    deployment, ofdm = Deployment.of(scenario), scenario.ofdm
+    if deployment.link_count < 2:
+        raise InputError(
+            "tx, rx: one transmitter with one receiver can observe neither position nor velocity; "
+            "add a station"
+        )
+    low, high = search_limits(deployment)
+    delay_span, doppler_span = (high - low).max(0)
+    if delay_span >= ofdm.subcarriers - 1:
+        span_m, most_m = deployment.bin_sizes[0] * np.array([delay_span, ofdm.subcarriers - 1])
+        raise InputError(
+            f"sensing.area_m: its paths differ by up to {span_m:.0f} m, and delays alias on this "
+            f"grid from {most_m:.0f} m; shrink the area or ofdm.spacing_hz"
+        )
+    if doppler_span >= ofdm.symbols - 1:
+        top_mps = (ofdm.symbols - 1) * deployment.bin_sizes[1] / 4
+        raise InputError(
+            f"sensing.max_speed_mps: Dopplers alias on this grid from {top_mps:.4g} m/s"
+        )
+    window = Window.of_search(deployment)
+    sizes = {
+        "sensing.area_m: links x positions": math.prod(position_counts(deployment)),
+        "sensing.area_m and max_speed_mps: links x delay-Doppler cells": window.cells,
+    }
+    sizes = {what: size * deployment.link_count for what, size in sizes.items()}
+    sizes["sensing.area_m: delay cells x subcarriers"] = window.shape[0] * ofdm.subcarriers
+    for what, size in sizes.items():
+        if size > limits.MAX_SEARCH_ENTRIES:
+            raise InputError(
+                f"{what} of the search is {size:,}; the limit is {limits.MAX_SEARCH_ENTRIES:,}"
+            )
+
+
+def truth_warnings(scenario: Scenario, truth: Floats) -> list[str]:
+    low_m, high_m = np.transpose(scenario.sensing.area_m)
+    outside = ((truth[..., :2] < low_m) | (truth[..., :2] > high_m)).any(-1)
+    outside |= np.hypot(truth[..., 2], truth[..., 3]) > scenario.sensing.max_speed_mps
+    if not outside.any():
+        return []
+    return [
+        f"{np.count_nonzero(outside)} of the file's {outside.size} true states lie outside "
+        "sensing.area_m or sensing.max_speed_mps, where the search does not look"
+    ]
+
+
+def level_warnings(scenario: Scenario, scene: Scene) -> list[str]:
+    """Judged by the strongest path of the first frame, at its transmitter's whole power."""
+    sensing, warnings = scenario.sensing, []
+    by_snr = sensing.link_budget == "snr" and scenario.channel.paths is None
+    if by_snr and sensing.antenna_gain_db:
+        warnings.append('sensing.antenna_gain_db has no effect unless link_budget = "radar"')
+    gain = np.array([np.abs(scene.paths(0, q).amplitude).max(1) for q in range(len(scenario.rx))])
+    snr = np.max(gain**2 * power_budgets_w(scenario)) / watts(sensing.noise_dbm)
+    snr_db = 10 * math.log10(max(snr, 1e-30))
+    level = f"the strongest path is {snr_db:.0f} dB above sensing.noise_dbm"
+    if snr_db > limits.MAX_SNR_DB:
+        raise InputError(f"sensing: {level}; the limit is {limits.MAX_SNR_DB} dB")
+    if snr_db > _SINGLE_PRECISION_DB:
+        warnings.append(
+            f"{level}; rounding to complex64, which no bound counts, outweighs the noise"
+        )
+    return warnings
