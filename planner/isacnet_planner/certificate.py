@@ -7,6 +7,7 @@ Lagrangian gives a ceiling on <q, x> for any prices: poor prices loosen the boun
 
 from collections.abc import Callable
 from functools import partial
+from itertools import product
 
 import numpy as np
 
@@ -35,6 +36,8 @@ def lower_bound(
     ceiling = _least_lagrangian(problem, gain, price, nat_price)
     if problem.absolute:
         ceiling += allowance.sum()
+    if value <= 0 or ceiling <= 0:
+        return 0.0
     return float(objective.unit * value / ceiling * (1 - _ROUNDING_MARGIN))
 
 
@@ -76,8 +79,11 @@ def _least_lagrangian(problem: Problem, gain: Floats, price: Floats, nat_price: 
         return min(_argmin(own_part, price[p], reach), highest[p], price[p], key=own_part)
 
     price = np.maximum(price, 1e-4 * highest)
-    starts = price, np.maximum(price, highest), 1e-4 * highest
-    price = min(starts, key=lambda one: lagrangian(one, nat_price))
+    # Start from the solver's prices, or where no RE profits, or as if power or rate were to spare.
+    starts = product(
+        (price, np.maximum(price, highest), 1e-4 * highest), (nat_price, 1e-4 * nat_price)
+    )
+    price, nat_price = min(starts, key=lambda start: lagrangian(*start))
     for reach in (0.3, 3.0, 0.5, 0.1):
         for p in range(len(price)):
             price[p] = best_price(p, reach)

@@ -1,16 +1,19 @@
 """The parts that every CVXPY programme here shares."""
 
+# CVXPY does not declare its atoms as exports.
+# mypy: disable-error-code="attr-defined"
+
 import warnings
 
 import cvxpy as cp
 import numpy as np
 
-from isacnet_model.arrays import Floats, Ints
+from isacnet_model.arrays import Complexes, Floats, Ints
 from isacnet_planner.objective import Objective
 
 _SETTINGS = {
     "max_threads": 1,
-    "direct_solve_method": "faer",
+    "max_iter": 100,
     # With its defaults Clarabel gives up on thousands of exponential cones after a few steps.
     "max_step_fraction": 0.9,
     "min_switch_step_length": 1e-3,
@@ -47,12 +50,19 @@ def schur_crb(
     return cp.trace(covariance), [*constraints, block >> 0]
 
 
-def solved(programme: cp.Problem) -> bool:
+def moduli_at_most(
+    limit: cp.Expression | float, rows: Complexes, x: cp.Expression
+) -> cp.Constraint:
+    """|rows @ x| <= limit, row by row."""
+    return cp.SOC(limit * np.ones(len(rows)), cp.vstack([rows.real @ x, rows.imag @ x]))
+
+
+def solved(programme: cp.Problem, **settings: float | str) -> bool:
     """Run Clarabel on one thread. Callers check the answer, so an inexact one is welcome."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Solution may be inaccurate")
         try:
-            programme.solve(solver=cp.CLARABEL, **_SETTINGS)
+            programme.solve(solver=cp.CLARABEL, **_SETTINGS, **settings)
         except cp.SolverError:
             return False
     return programme.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE)

@@ -51,11 +51,11 @@ class Objective:
 
     def moments(self, power: Floats) -> Floats:
         """Powers (P, N, M) to (P, 3, 3): entry (a, b) sums power * frequency^a * time^b."""
-        return self._frequency_powers.T @ (power @ self._time_powers)
+        return np.asarray(self._frequency_powers.T @ (power @ self._time_powers))
 
     def field(self, coefficients: Floats) -> Floats:
         """The adjoint of `moments`: polynomials (P, 3, 3) to their values (P, N, M)."""
-        return (self._frequency_powers @ coefficients) @ self._time_powers.T
+        return np.asarray((self._frequency_powers @ coefficients) @ self._time_powers.T)
 
     def value(self, moments: Floats) -> float:
         """Infinite if the powers leave a coordinate unobserved."""

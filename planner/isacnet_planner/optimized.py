@@ -23,9 +23,9 @@ _LEAN_FEE = 3e-3
 def optimise(problem: Problem) -> tuple[Allocation, float]:
     """A plan and the lower bound on its CRB, or InputError."""
     lowest = _lowest_level(problem)
-    able = (lowest <= problem.limit) & problem.allowed.any((1, 2))
+    able = (lowest <= problem.limit) & problem.may_sense
     if not problem.observes(able):
-        raise refusal(problem, _leanest_shape(replace(problem, limit=_within_reach(lowest))))
+        raise refusal(problem, _leanest_shape(_eased(problem, lowest)))
     search = Search(problem, problem.most_power(able))
     bound = search.lower_bound()
     for shape in _shapes(problem, search):
@@ -36,18 +36,18 @@ def optimise(problem: Problem) -> tuple[Allocation, float]:
 
 def optimise_near_limit(problem: Problem) -> Allocation:
     """A baseline's plan: if the sidelobe limit is out of reach, it gets as near as it can."""
-    limit = np.maximum(problem.limit, _within_reach(_lowest_level(problem)))
+    limit = _eased(problem, _lowest_level(problem)).limit
     while True:
         eased = replace(problem, limit=limit)
-        search = Search(eased, eased.most_power(problem.allowed.any((1, 2))))
+        search = Search(eased, eased.most_power(problem.may_sense))
         for shape in _shapes(eased, search):
             reached = 0 if problem.absolute else problem.sidelobes.peak(shape)
             found = _finish(replace(problem, limit=np.maximum(limit, reached)), shape)
             if found is not None:
                 return found
-        if problem.absolute or limit.min() >= 1:
+        if problem.absolute or limit.min() >= 1 or not problem.sidelobes.distinct.any():
             raise refusal(eased, shape)
-        limit = np.minimum(limit * max(1.25, limit.min() ** -0.25), 1)
+        limit = np.minimum(limit * max(1.4, limit.min() ** (-1 / 3)), 1)
 
 
 def _lowest_level(problem: Problem) -> Floats:
@@ -57,8 +57,9 @@ def _lowest_level(problem: Problem) -> Floats:
     return problem.sidelobes.lowest(problem.allowed, 0.98 * problem.limit.min())
 
 
-def _within_reach(lowest: Floats) -> Floats:
-    return np.minimum(lowest * 1.01, 1)
+def _eased(problem: Problem, lowest: Floats) -> Problem:
+    """The problem with its limits raised to just above the `lowest` levels (P,)."""
+    return replace(problem, limit=np.clip(lowest * 1.005, problem.limit, 1))
 
 
 def _shapes(problem: Problem, search: Search) -> Iterator[Floats]:
@@ -67,6 +68,7 @@ def _shapes(problem: Problem, search: Search) -> Iterator[Floats]:
     senses = _worthwhile(problem, search)
     typical = problem.typical_res(total)
     moments = search.solver.moments.copy()
+    # No shape thins much below its typical count, so a tight cap must silence transmitters.
     while 0.7 * typical[senses].sum() > problem.max_res and not problem.absolute:
         if (fewer := _without_weakest(problem, moments, total, senses)) is None:
             yield _leanest_shape(problem)
@@ -75,6 +77,7 @@ def _shapes(problem: Problem, search: Search) -> Iterator[Floats]:
     most = problem.most_power(senses)
     if (senses != (total > 0)).any():
         search = Search(problem, most)
+    # Each retry first cuts the power, where that frees REs, then raises the fee, then silences.
     power_takes_res = problem.absolute or problem.downlink.cap < 1
     fee = _FEE if 1.2 * typical[senses].sum() <= problem.max_res else _LEAN_FEE / 3
     for cut in (0.98, 0.9, 0.6, None):
@@ -134,7 +137,7 @@ def _leanest_shape(problem: Problem) -> Floats:
     limit = np.ones_like(problem.limit) if problem.absolute else problem.limit
     bare = replace(problem, downlink=problem.downlink.idle(), limit=limit, absolute=False)
     moments = problem.objective.moments(problem.even_shape())
-    senses = problem.allowed.any((1, 2))
+    senses = problem.may_sense
     while (fewer := _without_weakest(bare, moments, np.ones(len(limit)), senses)) is not None:
         senses = fewer
     search = Search(bare, senses.astype(float))

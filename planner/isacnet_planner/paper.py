@@ -1,5 +1,7 @@
 """The paper's Algorithm 1: alternate power and mask steps, make the masks binary, set the power."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from isacnet_model.errors import InputError
@@ -9,7 +11,6 @@ from isacnet_planner.search import Search
 from isacnet_planner.split import with_data
 from isacnet_planner.waterfilling import Assignment
 
-MOST_ENTRIES = 2**17
 _PENALTIES = 0.01 * 3.0 ** np.arange(12)  # per RE, over the grid's size
 _UNASSIGNED = 1e-3
 
@@ -22,23 +23,12 @@ def paper_algorithm(problem: Problem) -> tuple[Allocation, float]:
         powered = power_step(problem, now)
         masked = powered and mask_step(problem, powered, penalty)
         if masked is None:
-            print("failed", powered is None)
             now = powered or now
             break
         now = masked
         crb = problem.objective.value(problem.objective.moments(now.sensing(problem)))
         masks = np.concatenate([now.sensing_mask, now.data_mask])
-        import time
-
-        print(
-            crb * problem.objective.unit,
-            (masks * (1 - masks)).sum(),
-            (now.sensing_mask > 0.5).sum(1),
-            (now.sensing_mask > 1e-3).sum(1),
-            time.process_time(),
-            flush=True,
-        )
-        if abs(crb - last_crb) < 1e-3 * crb and (masks * (1 - masks)).mean() < 1e-3:
+        if abs(crb - last_crb) < 0.01 * crb and (masks * (1 - masks)).mean() < 0.002:
             break
         last_crb = crb
     # Rounding can cost a small grid the REs that held its sidelobes down; then sensing goes first.
@@ -48,7 +38,7 @@ def paper_algorithm(problem: Problem) -> tuple[Allocation, float]:
             'planner.scheme: "paper" stopped at masks on which no powers meet every constraint; '
             'use "optimized", which also says what is possible'
         )
-    return found, Search(problem, problem.most_power(problem.allowed.any((1, 2)))).lower_bound()
+    return found, Search(problem, problem.most_power(problem.may_sense)).lower_bound()
 
 
 def _start(problem: Problem) -> Iterate:
@@ -61,7 +51,8 @@ def _start(problem: Problem) -> Iterate:
     spread, nats = downlink.fastest(np.ones(res))[0].fill(np.ones(count))
     spare = min((1 - downlink.needed / max(nats, 1e-300)) / 2, problem.max_res / res)
     sensing_mask = problem.allowed.reshape(count, res) * spare / count
-    return Iterate(np.ones((count, res)), sensing_mask, (spread > 0) * (1 - spare))
+    cones = np.zeros((count, *problem.sidelobes.distinct.shape), bool)
+    return Iterate(np.ones((count, res)), sensing_mask, (spread > 0) * (1 - spare), cones)
 
 
 def _last_power_step(problem: Problem, now: Iterate, favour: float) -> Allocation | None:
@@ -73,7 +64,7 @@ def _last_power_step(problem: Problem, now: Iterate, favour: float) -> Allocatio
     claims = np.concatenate([favour * now.sensing_mask, now.data_mask]) * (masks > _UNASSIGNED)
     binary = (claims.argmax(0) == np.arange(len(masks))[:, None]) & (claims > 0)
     sensing_mask, data_mask = np.split(binary.astype(float), 2)
-    final = power_step(problem, Iterate(now.power, sensing_mask, data_mask))
+    final = power_step(problem, replace(now, sensing_mask=sensing_mask, data_mask=data_mask))
     if final is None:
         return None
     sensing = final.sensing(problem)

@@ -18,6 +18,9 @@ from isacnet_planner.problem import Allocation, Problem
 from isacnet_planner.random_masks import random_allocation
 from isacnet_planner.waterfilling import Downlink
 
+# The largest grid that "paper" was measured to finish in ten minutes, with two transmitters.
+_PAPER_RES = 72 * 36
+
 
 def make_plan(
     scenario: Scenario, state: Floats | None = None, allowed: Bools | None = None
@@ -28,6 +31,7 @@ def make_plan(
     `allowed` (P, N, M) marks the REs on which each transmitter may sense; by default all.
     """
     started = time.perf_counter()
+    _require_size(scenario)
     state = nominal_state(scenario) if state is None else np.asarray(state, float)
     mask = pattern(scenario) if allowed is None else pattern(scenario) & allowed
     with threadpool_limits(1):  # more threads would change the rounding, and so the plan
@@ -45,6 +49,9 @@ def make_plan(
             allocation.sensing * budget_w, data_power_w, gain, scenario.planner.scheme, bound
         )
         notes = check_plan(scenario, plan, state)
+    for name, power in zip(scenario.tx_names, allocation.sensing, strict=True):
+        if not power.any():
+            notes.append(f"{name} sends no sensing REs in this plan")
     return replace(plan, seconds=time.perf_counter() - started, notes=tuple(notes))
 
 
@@ -52,6 +59,17 @@ def highest_rate_bps_hz(scenario: Scenario) -> float:
     """The downlink's rate when every RE and all power carry data; 0 with no users."""
     with threadpool_limits(1):
         return Downlink(scenario, channel_gain(scenario)).highest_rate() if scenario.user else 0.0
+
+
+def _require_size(scenario: Scenario) -> None:
+    """The paper's algorithm takes time about linear in the transmitters and cubic in the REs."""
+    load = len(scenario.tx) * scenario.planner.sidelobe_oversampling / 2
+    most = int(_PAPER_RES / load ** (1 / 3))
+    if scenario.planner.scheme == "paper" and scenario.ofdm.res > most:
+        raise InputError(
+            f'planner.scheme: "paper" would take over ten minutes on {scenario.ofdm.res:,} REs; '
+            f'for this network it takes grids of up to {most:,}. Use "optimized"'
+        )
 
 
 def _require_rate(scenario: Scenario, downlink: Downlink) -> None:
@@ -63,7 +81,7 @@ def _require_rate(scenario: Scenario, downlink: Downlink) -> None:
 
 
 def _require_aperture(scenario: Scenario, problem: Problem) -> None:
-    if not problem.observes(np.ones(len(scenario.tx), bool)):
+    if not problem.observes(problem.may_sense):
         raise InputError(
             f'planner.scheme: the REs that "{scenario.planner.scheme}" may sense on cannot fix '
             "both position and velocity; a transmitter needs two subcarriers and two symbols"

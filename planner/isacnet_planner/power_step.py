@@ -1,10 +1,13 @@
 """The paper's power step on fixed masks, solved by CVXPY and Clarabel."""
 
+# CVXPY does not declare its atoms as exports.
+# mypy: disable-error-code="attr-defined"
+
 import cvxpy as cp
 import numpy as np
 
 from isacnet_model.arrays import Bools, Floats
-from isacnet_planner.conic import features, schur_crb, solved
+from isacnet_planner.conic import features, moduli_at_most, schur_crb, solved
 from isacnet_planner.problem import Problem
 from isacnet_planner.split import Split
 
@@ -19,7 +22,7 @@ def best_powers(problem: Problem, shape: Floats, split: Split) -> Floats | None:
     Sidelobe cones start with those that `shape` nearly meets, and join as they are violated.
     """
     sidelobes = problem.sidelobes
-    power = shape * split.total[:, None, None]
+    power: Floats = shape * split.total[:, None, None]
     cones = np.zeros((len(shape), *sidelobes.distinct.shape), bool)
     for _ in range(6):
         limit = problem.limit * (1 if problem.absolute else power.sum((1, 2)))
@@ -36,29 +39,30 @@ def _solve(problem: Problem, shape: Floats, split: Split, cones: Bools) -> Float
     """Each transmitter's variables are in units of its power in `split`."""
     cap, ceiling = problem.downlink.cap, problem.ceiling(shape)
     constraints: list[cp.Constraint] = []
-    powers, moments, growths = {}, [], []
+    moments: list[cp.Expression] = []
+    powers, growths = {}, []
     for p, flat in enumerate(shape.reshape(len(shape), -1)):
         res, unit = np.flatnonzero(flat), max(split.total[p], 1e-30)
         growth = cp.Variable(nonneg=True)
         if 0 < len(res) * max(cones[p].sum(), 20) <= _MOST_ENTRIES:
             power = cp.Variable(len(res), nonneg=True)
-            moments.append(features(problem.objective, res) @ power)
+            moments.append(power @ features(problem.objective, res).T)
             constraints += [cp.sum(power) == growth, growth <= min(1 / unit, 100)]
             if cap < 100 * unit:
                 constraints.append(power <= _INSIDE * cap / unit)
             if cones[p].any():
                 rows = problem.sidelobes.rows(cones[p], res) / (problem.limit[p] * _INSIDE)
-                scale = np.ones(len(rows)) * (1 / unit if problem.absolute else growth)
-                parts = cp.vstack([rows.real @ power, rows.imag @ power])
-                constraints.append(cp.SOC(scale, parts))
+                constraints.append(
+                    moduli_at_most(1 / unit if problem.absolute else growth, rows, power)
+                )
             powers[p] = power
         else:
-            moments.append(features(problem.objective, res) @ flat[res] * growth)
+            moments.append(growth * (features(problem.objective, res) @ flat[res]))
             constraints.append(growth <= min(ceiling[p] / unit, 100))
         growths.append(growth)
     crb, schur = schur_crb(problem.objective, moments, split.total)
     constraints += [*schur, *_rate_constraints(problem, split, growths)]
-    if not solved(cp.Problem(cp.Minimize(crb), constraints)):
+    if not solved(cp.Problem(cp.Minimize(crb), constraints), direct_solve_method="faer"):
         return None
     answer = shape * np.array([max(float(g.value or 0), 0) for g in growths])[:, None, None]
     for p, power in powers.items():

@@ -45,6 +45,11 @@ class Problem:
             scenario.seed,
         )
 
+    @property
+    def may_sense(self) -> Bools:
+        """(P,) who has any allowed RE."""
+        return np.asarray(self.allowed.any((1, 2)))
+
     def even_shape(self) -> Floats:
         """(P, N, M) equal shares on the allowed REs."""
         return shapes_of(self.allowed.astype(float))

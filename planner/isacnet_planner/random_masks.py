@@ -53,7 +53,7 @@ def _shapes(problem: Problem, count: int) -> Floats:
     """(P, N, M) the first `count` REs of one seeded shuffle, dealt to the transmitters in turn."""
     allowed = problem.allowed.reshape(len(problem.allowed), -1)
     order = Stream(problem.seed, "random mask").at().permutation(allowed.shape[1])
-    res = order[allowed.any(0)[order]][:count]
+    res = order[allowed[:, order].any(0)][:count]
     wait = (np.arange(len(allowed))[:, None] - np.arange(len(res))) % len(allowed)
     mask = np.zeros(allowed.shape)
     mask[np.where(allowed[:, res], wait, len(allowed)).argmin(0), res] = 1

@@ -112,7 +112,7 @@ class Search:
     def _unclaimed(self) -> Bools:
         """(P, N, M) the REs that no other transmitter has won, in a lottery by power."""
         claim = self.solver.shape * self.split.total[:, None, None] / self._luck
-        return self._problem.allowed & (claim >= claim.max(0))
+        return np.asarray(self._problem.allowed & (claim >= claim.max(0)))
 
     def _round(
         self, mask: Bools, extent: Floats, price: Floats, pace: float, *, closing: bool

@@ -35,7 +35,7 @@ class ShapeSolver:
         """
         objective, sidelobes = self._problem.objective, self._problem.sidelobes
         cost = np.where(total[:, None, None] > 0, cost, np.inf)
-        senses = (cost < np.inf).any((1, 2))
+        senses = cost.min((1, 2)) < np.inf
         stride, dual_stride = self._strides(limit, cost)
         shrink = dual_stride * limit[:, None, None]
         room = self._problem.downlink.cap / np.maximum(total, 1e-30)

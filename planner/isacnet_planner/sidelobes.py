@@ -37,7 +37,8 @@ class Sidelobes:
     def field(self, multipliers: Complexes) -> Floats:
         """The adjoint of `samples`, counting each mirrored pair twice: (P, N, M)."""
         by_doppler = np.fft.ifft(multipliers, norm="forward")[..., : self._shape[0]]
-        return np.ascontiguousarray(by_doppler.swapaxes(1, 2)).view(float) @ self._from_doppler
+        parts = np.ascontiguousarray(by_doppler.swapaxes(1, 2)).view(float)
+        return np.asarray(parts @ self._from_doppler)
 
     def total(self, multipliers: Complexes) -> Floats:
         """(P,) the most that `field` can sum to against powers whose sidelobes are at most 1."""
@@ -75,7 +76,8 @@ class Sidelobes:
         share = mask / np.maximum(mask.sum((1, 2), keepdims=True), 1)
         best = self.peak(share)
         multipliers = np.zeros_like(self.samples(share))
-        shrink, offset = np.zeros((2, len(mask), 1, 1))
+        shrink: Floats = np.zeros((len(mask), 1, 1))
+        offset = shrink
         stride = 3 / np.sqrt(self.norm_squared * np.maximum(mask.sum((1, 2), keepdims=True), 1))
         dual_stride = 1 / (stride * self.norm_squared)
         for step in range(steps):

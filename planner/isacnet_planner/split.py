@@ -6,7 +6,7 @@ import numpy as np
 
 from isacnet_model.arrays import Floats
 from isacnet_planner.problem import Allocation, Problem
-from isacnet_planner.waterfilling import HIGHEST_LEVEL, Assignment, towards
+from isacnet_planner.waterfilling import HIGHEST_LEVEL, Assignment
 
 # Fine near both ends: nearly all of a budget may go to sensing, or nearly none.
 _STEPS = 1 / (1 + np.exp(-np.linspace(-16, 16, 321)))
@@ -64,7 +64,7 @@ def improve_split(
     asked = nat_price / np.maximum(marginal - nat_price * crowding, nat_price / HIGHEST_LEVEL)
     level = np.where(total > 1 - 1e-4, np.minimum(level, asked), level)
     carries_rate = bool(nats[:, -1].sum() > downlink.needed)
-    return Split(total, towards(last.level, level), nat_price, assignment, carries_rate)
+    return Split(total, downlink.towards(last.level, level), nat_price, assignment, carries_rate)
 
 
 def first_split(problem: Problem, total: Floats, free: Floats) -> Split:

@@ -25,6 +25,8 @@ class Downlink:
         self.floor: Floats = 1 / np.maximum(snr, 1 / HIGHEST_LEVEL)  # (P, R) the power for SNR 1
         self.order = np.argsort(self.floor, kind="stable")
         self.cap = 1.0 if boost_db is None else min(1.0, power_ratio(boost_db) / res)
+        # Above this level power is as good as free, and a higher one would be slow to come back.
+        self._flooded: Floats = 30 * (self.cap + np.median(self.floor, axis=1))
         self.nats_per_bps_hz = float(np.log(2) * res)
         self.needed = scenario.required_rate_bps_hz * self.nats_per_bps_hz
 
@@ -47,18 +49,22 @@ class Downlink:
         worth = self.worth(level) - 1e-12 * np.minimum(self.floor / level[:, None], 1e6)
         return Assignment(self, (worth.argmax(0) == np.arange(len(level))[:, None]) * free)
 
+    def towards(self, level: Floats, wanted: Floats) -> Floats:
+        """A damped step of the levels (P,): a full one would swing REs back and forth."""
+        return np.minimum(level * np.clip(wanted / level, 1 / 8, 8) ** 0.4, self._flooded)
+
     def fastest(self, free: Floats) -> tuple["Assignment", Floats]:
         """The assignment, and its levels (P,), that carries most when nothing is sensed."""
         whole = np.ones((len(self.floor), 1))
         level = Assignment(self, whole * free / len(whole)).level(whole)[:, 0]
-        best = None
+        level, best = np.minimum(level, self._flooded), None
         for _ in range(40):
             assignment = self.assign(level, free)
             reached = assignment.level(whole)
             nats = assignment.nats(reached).sum()
             if best is None or nats > best[0]:
                 best = nats, assignment, level
-            level, last = towards(level, reached[:, 0]), level
+            level, last = self.towards(level, reached[:, 0]), level
             if np.allclose(level, last, rtol=1e-4, atol=0):
                 break
         assert best is not None
@@ -68,11 +74,6 @@ class Downlink:
         """In bit/s/Hz, with all power on the `free` REs (R,), by default all of them."""
         assignment = self.fastest(np.ones(self.floor.shape[1]) if free is None else free)[0]
         return assignment.fill(np.ones(len(self.floor)))[1] / self.nats_per_bps_hz
-
-
-def towards(level: Floats, wanted: Floats) -> Floats:
-    """A damped step of the levels (P,): a full one would swing REs back and forth."""
-    return level * np.clip(wanted / level, 1 / 8, 8) ** 0.4
 
 
 class Assignment:

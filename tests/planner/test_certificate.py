@@ -1,0 +1,121 @@
+"""The bound and the power step, against programmes written out here from the model alone."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+
+from isacnet_model.downlink import channel_gain
+from isacnet_model.geometry import Deployment
+from isacnet_model.link_budget import LinkBudget, nominal_state, power_budgets_w
+from isacnet_model.plan import summarise_plan
+from isacnet_model.units import watts
+from isacnet_planner.planning import make_plan
+
+pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+
+
+def crb_of(scenario, power, unit):
+    """The CRB over `unit`, with each link's phase as a nuisance. Powers are in budgets per RE."""
+    deployment, state = Deployment.of(scenario), nominal_state(scenario)
+    n, m = np.indices(scenario.ofdm.shape).reshape(2, -1)
+    place = 2 * np.pi * np.stack([0.5 - n / (n.max() + 1), m / (m.max() + 1) - 0.5])
+    snr = LinkBudget(scenario).echo_gain(state[:2]) / deployment.noise_w / len(n)
+    snr = snr * power_budgets_w(scenario)[deployment.link_tx]
+    size, fim = 4 + len(snr), 0
+    for link, jacobian in enumerate(deployment.linearise(state)[1]):
+        score = np.zeros((size, len(n)))
+        score[:4] = jacobian.T @ place * np.sqrt(2 * snr[link] * unit)
+        score[4 + link] = len(n) ** -0.5
+        outer = np.einsum("ir,jr->ijr", score, score).reshape(size**2, -1)
+        fim += cp.reshape(outer @ power[deployment.link_tx[link]], (size, size), order="C")
+    weights = np.repeat([scenario.planner.position_weight, scenario.planner.velocity_weight], 2)
+    return cp.matrix_frac(np.eye(size, 4) * np.sqrt(weights), fim)
+
+
+def sidelobe_limits(scenario, power):
+    planner, fine = scenario.planner, scenario.planner.sidelobe_oversampling
+    n, m = np.indices(scenario.ofdm.shape).reshape(2, -1)
+    delays, dopplers = scenario.sidelobe_window_bins
+    rows = np.array(
+        [
+            np.exp(2j * np.pi * (v * m / (m.max() + 1) - d * n / (n.max() + 1))) / len(n)
+            for d in np.arange(-delays * fine, delays * fine + 1) / fine
+            for v in np.arange(dopplers * fine + 1) / fine
+            if max(abs(d), v) >= 1
+        ]
+    )
+    for one, budget_w in zip(power, power_budgets_w(scenario), strict=True):
+        absolute = planner.sidelobe_form == "absolute"
+        reference = 1e-3 * len(n) / budget_w if absolute else cp.sum(one) / len(n)
+        peak = cp.norm(cp.vstack([rows.real @ one, rows.imag @ one]), axis=0)
+        yield peak <= 10 ** (planner.sidelobe_db / 20) * reference
+
+
+def direct_optimum(scenario, allowed, unit, data_res=None):
+    """The relaxation in which uses share an RE in time; or, given `data_res`, fixed masks."""
+    res, planner = scenario.ofdm.res, scenario.planner
+    sensing, data, share = (cp.Variable((len(scenario.tx), res), nonneg=True) for _ in range(3))
+    cap = res if planner.max_boost_db is None else 10 ** (planner.max_boost_db / 10)
+    snr = channel_gain(scenario).max(1).reshape(data.shape) / watts(scenario.downlink.noise_dbm)
+    snr *= power_budgets_w(scenario)[:, None] / res
+    nats = cp.multiply(np.log(snr), share) - cp.rel_entr(share, cp.multiply(1 / snr, share) + data)
+    constraints = [
+        cp.sum(sensing + data, axis=1) <= res,
+        sensing <= cap * allowed.reshape(data.shape),
+        data <= cap * share,
+        cp.sum(sensing) <= cap * (planner.max_sensing_res or res),
+        cp.sum(nats) / res >= scenario.downlink.min_rate_bps_hz * np.log(2),
+        cp.sum(sensing / cap + share, axis=0) <= 1
+        if data_res is None
+        else share <= data_res.reshape(data.shape),
+        *sidelobe_limits(scenario, sensing),
+    ]
+    programme = cp.Problem(cp.Minimize(crb_of(scenario, sensing, unit)), constraints)
+    return unit * programme.solve(cp.CLARABEL, max_step_fraction=0.8, min_switch_step_length=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("planner", "slack"),
+    [
+        ({}, 0.005),
+        ({"sidelobe_db": -16, "position_weight": 0}, 0.01),
+        ({"sidelobe_form": "absolute", "sidelobe_db": -6}, 0.01),
+        ({"sidelobe_oversampling": 2}, 0.005),
+        ({"max_boost_db": 7}, 0.02),
+        ({"max_boost_db": 6, "max_sensing_res": 26}, 0.15),
+    ],
+)
+def test_bound_agrees_with_the_relaxation_solved_directly(small, planner, slack):
+    scenario = small((16, 8), rate=3, planner=planner)
+    summary = summarise_plan(scenario, make_plan(scenario))
+    relaxed = direct_optimum(scenario, np.ones((2, 16, 8)), summary.crb)
+    assert (1 - slack) * relaxed <= summary.crb_lower_bound <= relaxed * (1 + 1e-5)
+    assert relaxed <= summary.crb
+
+
+def test_bound_and_plan_keep_to_the_allowed_res(small):
+    scenario = small((16, 8), rate=3)
+    allowed = np.random.default_rng(3).random((2, 16, 1)) < np.full(8, 0.6)
+    plan = make_plan(scenario, allowed=allowed)
+    assert not plan.sensing_power_w[~allowed].any()
+    relaxed = direct_optimum(scenario, allowed, plan.crb_lower_bound)
+    assert 0.99 * relaxed <= plan.crb_lower_bound <= relaxed * (1 + 1e-5)
+
+
+def test_powers_are_the_best_for_their_masks(small):
+    scenario = small((16, 8), rate=3)
+    plan = make_plan(scenario)
+    crb = summarise_plan(scenario, plan).crb
+    best = direct_optimum(scenario, plan.sensing_power_w > 0, crb, plan.data_power_w.any(1))
+    assert crb == pytest.approx(best, rel=1e-3)
+
+
+def test_bound_is_below_every_other_scheme_that_meets_the_limit(small):
+    planner = {"sidelobe_db": -6}
+    bound = make_plan(small((16, 12), planner=planner)).crb_lower_bound
+    for scheme in ("fdb", "tdi", "random", "paper"):
+        scenario = small((16, 12), planner=planner | {"scheme": scheme})
+        summary = summarise_plan(scenario, make_plan(scenario))
+        assert summary.sidelobe_db <= -6 + 1e-6
+        assert bound < summary.crb
+        assert summary.crb_lower_bound == (bound if scheme == "paper" else None)
