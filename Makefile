@@ -10,7 +10,7 @@ run: .venv/installed
 install: .venv/installed
 
 test: .venv/installed-dev
-	$(BIN)/pytest -q -n 2 $(ARGS)
+	$(BIN)/pytest -q -n 2 --dist loadfile $(ARGS)
 
 test-slow: .venv/installed-dev
 	$(BIN)/pytest -q -m slow $(ARGS)

@@ -13,6 +13,7 @@ BENCHMARKS = (
     "encryption",
     "planner",
     "study_workers",
+    "accuracy",
 )
 
 

@@ -92,7 +92,6 @@ class _Accuracy:
         self._velocity_errors_mps.append(velocity_mps)
         if row.position_bound_m is not None and row.velocity_bound_mps is not None:
             counts["bounded"] += 1
-            counts["outliers"] += position_m > _OUTLIER_BOUNDS * row.position_bound_m
             sums["position bound"] += row.position_bound_m**2
             sums["velocity bound"] += row.velocity_bound_mps**2
         if row.track_nees is not None:
@@ -112,6 +111,7 @@ class _Accuracy:
         scored, tracked = len(position_m), counts["tracked"]
         # A bound over only some of the frames would not be the bound on this RMSE.
         bounded = counts["bounded"] if counts["bounded"] == scored else 0
+        bound_m = math.sqrt(sums["position bound"] / max(bounded, 1))
 
         def total(field: str) -> float | None:
             return sum(getattr(link, field) for link in receivers.values()) if receivers else None
@@ -143,9 +143,11 @@ class _Accuracy:
             velocity_rmse_mps=math.sqrt(np.mean(velocity_mps**2)) if scored else None,
             position_p95_m=float(np.percentile(position_m, 95)) if scored else None,
             velocity_p95_mps=float(np.percentile(velocity_mps, 95)) if scored else None,
-            position_bound_m=math.sqrt(sums["position bound"] / bounded) if bounded else None,
+            position_bound_m=bound_m if bounded else None,
             velocity_bound_mps=math.sqrt(sums["velocity bound"] / bounded) if bounded else None,
-            outlier_share=counts["outliers"] / bounded if bounded else None,
+            outlier_share=float(np.mean(position_m > _OUTLIER_BOUNDS * bound_m))
+            if bounded
+            else None,
             ts22137_category=max(met, default=None),
             payload_bytes_per_frame=total("payload_bytes_per_frame"),
             wire_bytes_per_frame=total("wire_bytes_per_frame"),

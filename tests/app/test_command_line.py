@@ -94,7 +94,8 @@ def test_a_saved_plan_meets_every_constraint_when_checked_from_scratch(isacnet):
         ("run --set sensing.max_speed_mps=500", "Dopplers alias"),
         ("run --set ofdm.subcarriers=16384", "the limit is"),
         (
-            "run --set sensing.link_budget=radar --set sensing.noise_dbm=-200 --set tx.power_dbm=200",
+            "run --set sensing.link_budget=radar --set sensing.noise_dbm=-200 "
+            "--set tx.power_dbm=200",
             "the limit is 200 dB",
         ),
         ("run --out given.npz/below", "cannot write to"),

@@ -26,10 +26,11 @@ class StaticResponse:
     def fit(cls, pilots: Pilots, samples: Complexes, frames: int = 1) -> "StaticResponse":
         """The least-squares gains for samples (R,) that are the mean of this many frames."""
         shape = (len(pilots.counts), pilots.shape[0])
-        total, power_w = np.zeros(shape, complex), np.zeros(shape)
+        total: Complexes = np.zeros(shape, complex)
+        power_w = np.zeros(shape)
         np.add.at(total, (pilots.tx, pilots.subcarrier), samples * pilots.values.conj())
         np.add.at(power_w, (pilots.tx, pilots.subcarrier), pilots.power_w)
-        return cls(total / np.where(power_w > 0, power_w, 1), frames * power_w)
+        return cls(np.asarray(total / np.where(power_w > 0, power_w, 1), complex), frames * power_w)
 
     def samples(self, pilots: Pilots) -> Complexes:
         """(R,) what the static paths make of these pilots."""
