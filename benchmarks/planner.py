@@ -146,7 +146,7 @@ def main() -> None:
     parser.add_argument("--networks", action="store_true", help="about two minutes")
     flags = parser.parse_args()
     if flags.paper:
-        against_paper([(48, 24), (72, 36)])
+        against_paper([(48, 24), (72, 36), (88, 44)])
     if flags.networks:
         networks()
     if not (flags.paper or flags.networks):

@@ -18,6 +18,9 @@ from isacnet_planner.split import best_split, with_data
 # What an RE costs in fronthaul, as a share of its transmitter's part of the log CRB.
 _FEE = 2e-4
 _LEAN_FEE = 3e-3
+_RETRY_FEES = (3e-3, 1e-2, 2e-2, 3e-2, 5e-2, 1e-2)
+_SMALL_GRID_RES = 512
+_WIDE_GAP = 1.15
 
 
 def optimise(problem: Problem) -> tuple[Allocation, float]:
@@ -30,7 +33,7 @@ def optimise(problem: Problem) -> tuple[Allocation, float]:
     bound = search.lower_bound()
     for shape in _shapes(problem, search):
         if (found := _finish(problem, shape)) is not None:
-            return found, bound
+            return _best_of_retries(problem, found, bound), bound
     raise refusal(problem, shape)
 
 
@@ -48,6 +51,20 @@ def optimise_near_limit(problem: Problem) -> Allocation:
         if problem.absolute or limit.min() >= 1 or not problem.sidelobes.distinct.any():
             raise refusal(eased, shape)
         limit = np.minimum(limit * max(1.4, limit.min() ** (-1 / 3)), 1)
+
+
+def _best_of_retries(problem: Problem, best: Allocation, bound: float) -> Allocation:
+    """On a small grid a single RE matters and a search is quick, so try other draws and fees."""
+    for retry, fee in enumerate(_RETRY_FEES, 1):
+        if best.data.shape[1] > _SMALL_GRID_RES or problem.crb(best) < _WIDE_GAP * bound:
+            break
+        search = Search(
+            replace(problem, seed=problem.seed + retry), problem.most_power(problem.may_sense)
+        )
+        search.thin(fee)
+        found = _finish(problem, search.settle())
+        best = min(best, found or best, key=problem.crb)
+    return best
 
 
 def _lowest_level(problem: Problem) -> Floats:
@@ -159,6 +176,6 @@ def _finish(problem: Problem, shape: Floats) -> Allocation | None:
     for power in (best_powers(problem, shape, split), shape * split.total[:, None, None]):
         if power is not None and not problem.misses_limit(power).any():
             found.append(with_data(problem, power, split.assignment))
-    valued = [(objective.value(objective.moments(one.sensing)), one) for one in found if one]
-    value, best = min(valued, key=lambda pair: pair[0], default=(np.inf, None))
-    return best if value < np.inf else None
+    return min(
+        (one for one in found if one and problem.crb(one) < np.inf), key=problem.crb, default=None
+    )

@@ -14,6 +14,12 @@ from isacnet_planner.waterfilling import Downlink
 
 
 @dataclass(frozen=True)
+class Allocation:
+    sensing: Floats  # (P, N, M)
+    data: Floats  # (P, N M)
+
+
+@dataclass(frozen=True)
 class Problem:
     """Powers are shares of each transmitter's budget."""
 
@@ -49,6 +55,11 @@ class Problem:
     def may_sense(self) -> Bools:
         """(P,) who has any allowed RE."""
         return np.asarray(self.allowed.any((1, 2)))
+
+    def crb(self, allocation: Allocation) -> float:
+        return self.objective.unit * self.objective.value(
+            self.objective.moments(allocation.sensing)
+        )
 
     def even_shape(self) -> Floats:
         """(P, N, M) equal shares on the allowed REs."""
@@ -90,12 +101,6 @@ class Problem:
         """(P,) whose sensing powers (P, N, M) break the limit, rounding aside."""
         scale = 1 if self.absolute else power.sum((1, 2))
         return self.sidelobes.peak(power) > self.limit * scale * (1 + 1e-9)
-
-
-@dataclass(frozen=True)
-class Allocation:
-    sensing: Floats  # (P, N, M)
-    data: Floats  # (P, N M)
 
 
 def shapes_of(power: Floats) -> Floats:

@@ -34,7 +34,7 @@ def random_allocation(problem: Problem, density: float | None) -> Allocation:
         if found is None:
             break  # more REs would leave the downlink still less
         excess = 1 if problem.absolute else (problem.sidelobes.peak(shape) / problem.limit).max()
-        rank = max(excess, 1), problem.objective.value(problem.objective.moments(found.sensing))
+        rank = max(excess, 1), problem.crb(found)
         if rank < best_rank and rank[1] < np.inf:
             best, best_rank = found, rank
     if best is not None:
