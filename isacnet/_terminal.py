@@ -69,9 +69,8 @@ def print_table(table: tables.Table) -> None:
     if not table.rows:
         return
     shown = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for column, name in enumerate(table.header):
-        is_text = any(any(map(str.isalpha, row[column].replace("e", ""))) for row in table.rows)
-        shown.add_column(Text(name), justify="left" if is_text else "right")
+    for name, side in zip(table.header, table.alignments, strict=True):
+        shown.add_column(Text(name), justify=side)
     for row in table.rows:
         shown.add_row(*map(Text, row))
     # Numbers are never cut short to fit a narrow terminal.

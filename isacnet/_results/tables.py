@@ -1,6 +1,7 @@
 """The summaries as tables of plain text, which the terminal and the report both show."""
 
 from dataclasses import dataclass, field
+from typing import Literal
 
 from isacnet._results.summary import PlanningSummary, RunSummary
 from isacnet_model.plan import PlanSummary
@@ -12,6 +13,12 @@ class Table:
     header: list[str]  # a line break parts a name from its unit
     rows: list[list[str]]
     notes: list[str] = field(default_factory=list)
+
+    @property
+    def alignments(self) -> list[Literal["left", "right"]]:
+        """Columns of text go left, and of numbers right."""
+        columns = ("".join(cells).replace("e", "") for cells in zip(*self.rows, strict=True))
+        return ["left" if any(map(str.isalpha, column)) else "right" for column in columns]
 
 
 def number(value: float | None, scale: float = 1, form: str = "#.3g") -> str:
