@@ -19,7 +19,7 @@ from isacnet_planner.random_masks import random_allocation
 from isacnet_planner.waterfilling import Downlink
 
 # The largest grid that "paper" was measured to finish in ten minutes, with two transmitters.
-_PAPER_RES = 88 * 44
+_PAPER_RES = 72 * 36
 
 
 def make_plan(
