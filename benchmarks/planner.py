@@ -92,7 +92,7 @@ def against_paper(shapes: list[tuple[int, int]]) -> None:
             print(f"{label}; {error}")
             continue
         print(
-            f"{label}, paper {their_seconds:.1f} s, {their_seconds / our_seconds:.0f} times "
+            f"{label}, paper {their_seconds:.1f} s, {their_seconds / our_seconds:.1f} times "
             f"as long; CRB of optimized over paper {ours.crb / theirs.crb:.3f}",
             flush=True,
         )
