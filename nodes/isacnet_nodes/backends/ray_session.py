@@ -61,6 +61,7 @@ def private_environment(folder: Path) -> Iterator[None]:
         "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
         "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
         "OPENBLAS_NUM_THREADS": "1",
+        "RAY_worker_niceness": "0",  # at Ray's own 15, any other busy process starves the nodes
     }
     with _environment(settings):
         yield
