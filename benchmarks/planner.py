@@ -142,11 +142,11 @@ def networks(count: int = 20) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--paper", action="store_true", help="about three minutes")
+    parser.add_argument("--paper", action="store_true", help="about five minutes")
     parser.add_argument("--networks", action="store_true", help="about two minutes")
     flags = parser.parse_args()
     if flags.paper:
-        against_paper([(48, 24), (72, 36)])
+        against_paper([(48, 24), (80, 40)])
     if flags.networks:
         networks()
     if not (flags.paper or flags.networks):

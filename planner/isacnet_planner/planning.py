@@ -19,7 +19,7 @@ from isacnet_planner.random_masks import random_allocation
 from isacnet_planner.waterfilling import Downlink
 
 # The largest grid that "paper" was measured to finish in ten minutes, with two transmitters.
-_PAPER_RES = 72 * 36
+_PAPER_RES = 80 * 40
 
 
 def make_plan(
