@@ -51,6 +51,39 @@ def test_the_streets_clutter_stays_removed_under_a_new_plan():
     assert np.sqrt(np.mean(errors_m**2)) < 1.5 * np.sqrt(np.mean(rows.position_bound_m[80:] ** 2))
 
 
+@pytest.mark.parametrize("name", ["clutter", "clocks"])
+def test_what_static_paths_leave_is_no_target_even_at_high_snr(name):
+    scenario = on_the_papers_plan(name, frames=90, sensing__snr_db=70, fusion__max_targets=3)
+    mode = run(scenario, "slf").summary.modes["slf"]
+    assert max(over_bound(mode)) < 1.35
+    assert mode.detection.false_alarms_per_frame <= 0.06
+
+
+def test_a_transmitter_that_misses_the_warm_up_warms_up_later_and_holds_up_no_other():
+    scenario = on_the_papers_plan("clutter", frames=90, fault=[{"node": "tx1", "frame": 10}])
+    rows = run(scenario, "plf").estimates["plf"]
+    assert set(rows.status[40:]) == {"ok"}
+    assert rows.position_bound_m[40:80].min() > 1.1 * rows.position_bound_m[80:].max()
+    assert position_errors_m(rows).max() < 1
+
+
+@pytest.mark.parametrize(
+    ("name", "overrides", "warning"),
+    [
+        ("radar", {"sensing__snr_db": 10}, "snr_db has no effect"),
+        ("radar", {"fusion__tracking": True}, "does not move at its velocity"),
+        ("free-space", {"ofdm__carrier_hz": 28e9}, "0.857 times"),
+        ("three-targets", {"fusion__max_targets": 1}, "there are 3 targets"),
+    ],
+)
+def test_settings_that_do_not_suit_the_scene_are_warned_of(name, overrides, warning):
+    def warnings(**changes):
+        return " ".join(run(on_the_papers_plan(name, frames=2, **changes), "plf").summary.warnings)
+
+    assert warning in warnings(**overrides)
+    assert warning not in warnings()
+
+
 def test_three_targets_are_found():
     for mode in run(on_the_papers_plan("three-targets", frames=48)).summary.modes.values():
         assert mode.detection.detection_rate >= 0.9

@@ -9,21 +9,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from isacnet_model.arrays import Complexes, Floats
-from isacnet_model.extraction.clutter import (
-    FITS_PER_ROUND,
-    SEARCH_ROUNDS,
-    StaticResponse,
-    target_echoes,
-)
+from isacnet_model.extraction.clutter import WARMUP_REFITS, StaticResponse, static_part
 from isacnet_model.extraction.correlator import Correlator, Echoes
 from isacnet_model.extraction.multipath import fit_paths, resolve_paths
+from isacnet_model.extraction.target_fit import TargetFit, settle
 from isacnet_model.extraction.window import CELLS_PER_BIN, Window
 from isacnet_model.pilots import Pilots
 
 _MOST_STATIC_PATHS = 16
 _DIRECT_PATH_SHARE = 0.05  # the least, of all the static power
 _DOPPLER_OVERSAMPLING = 16
-_PHASE_FITS = 2
+_ROUGH_FITS = 6
+_PHASE_REFITS = 2
 
 
 @dataclass(frozen=True)
@@ -40,10 +37,13 @@ class Offsets:
         samples = echoes.samples * on_time * _undo(pilots, 1, self.doppler_bins)
         static = response.samples(pilots) * on_time
         phase = _link_phase(pilots, samples, static)
-        # The targets pull at the static paths' phase, so measure it again without them.
-        for _ in range(_PHASE_FITS):
-            moving = target_echoes(echoes.with_samples(samples - phase * static), max_targets)
-            phase = _link_phase(pilots, samples - moving, static)
+
+        def refit(targets: TargetFit) -> Echoes:  # they pull at the static paths' phase
+            nonlocal phase
+            phase = phase * np.exp(1j * targets.amount_of(1j * phase * static))
+            return echoes.with_samples(samples - phase * static)
+
+        settle(echoes.with_samples(samples - phase * static), max_targets, refit, _PHASE_REFITS)
         return samples, phase * on_time
 
 
@@ -56,25 +56,40 @@ def calibrate(
     """
     pilots, frames = warmup.correlator.pilots, len(warmup.samples)
     doppler = _common_doppler_bins(pilots, warmup.samples[0])
-    response = StaticResponse.fit(pilots, warmup.samples[0] * _undo(pilots, 1, doppler))
-    delay, moving = np.zeros_like(doppler), np.zeros_like(warmup.samples)
-    # The first round cannot look for targets: until the delay is known, neither is their window.
-    for search_round in range(SEARCH_ROUNDS + 1):
-        paths, on_time = None, _undo(pilots, 0, delay)
-        for _ in range(FITS_PER_ROUND):
-            steady = warmup.samples * _undo(pilots, 1, doppler)
-            phase = _link_phase(pilots, steady - moving, response.samples(pilots))
-            mean = ((steady - moving) * phase.conj()).mean(0)
-            response = StaticResponse.fit(pilots, mean, frames)
-            static = response.samples(pilots)
-            doppler = doppler + _doppler_error_bins(pilots, mean, static)
-            if search_round:
-                rest = warmup.with_samples((steady - phase * static) * on_time)
-                paths = paths or resolve_paths(rest, max_targets)
-                moving = (rest.samples - fit_paths(rest, *paths).residual) / on_time
-        if search_round in (0, SEARCH_ROUNDS):
-            delay = _direct_delay_bins(pilots, mean, direct_delay_bins) - direct_delay_bins
-    return response, Offsets(delay, doppler)
+    static = static_part(pilots, warmup.samples[0] * _undo(pilots, 1, doppler))
+    # Targets are ignored at first: until the delay is known, neither is their window.
+    for _ in range(_ROUGH_FITS):
+        steady = warmup.samples * _undo(pilots, 1, doppler)
+        phase = _link_phase(pilots, steady, static)
+        mean = (steady * phase.conj()).mean(0)
+        static = static_part(pilots, mean)
+        doppler = doppler + _doppler_error_bins(pilots, mean, static)
+    delay = _direct_delay_bins(pilots, static, direct_delay_bins) - direct_delay_bins
+    on_time = _undo(pilots, 0, delay)
+    static = static * on_time
+
+    def cleaned() -> Echoes:
+        aligned = warmup.samples * on_time * _undo(pilots, 1, doppler) * phase.conj()
+        return warmup.with_samples(aligned - static)
+
+    def static_or_drifting(samples: Complexes) -> Complexes:
+        drift = _doppler_error_bins(pilots, static + samples, static)[pilots.tx]
+        return static_part(pilots, samples) + drift * _doppler_slope(pilots, static)
+
+    def refit(targets: TargetFit) -> Echoes:
+        nonlocal static, doppler, phase
+        turning = np.broadcast_to(1j * static, warmup.samples.shape)
+        error = targets.allowing(turning).common_error(static_or_drifting)
+        phase = phase * np.exp(1j * targets.amount_of(turning, less=error))
+        drift = _doppler_error_bins(pilots, static + error, static)
+        doppler = doppler + drift
+        static = static_part(pilots, (static + error) * _undo(pilots, 1, drift))
+        return cleaned()
+
+    settle(cleaned(), max_targets, refit, WARMUP_REFITS)
+    static = static / on_time
+    delay = _direct_delay_bins(pilots, static, direct_delay_bins) - direct_delay_bins
+    return StaticResponse.fit(pilots, static, frames), Offsets(delay, doppler)
 
 
 def _undo(pilots: Pilots, axis: int, offset_bins: Floats) -> Complexes:
@@ -106,10 +121,15 @@ def _common_doppler_bins(pilots: Pilots, samples: Complexes) -> Floats:
     return best
 
 
+def _doppler_slope(pilots: Pilots, static: Complexes) -> Complexes:
+    """(R,) what a bin of Doppler adds to `static` (R,), beyond what static paths could."""
+    slope: Complexes = static * pilots.turn[:, 1] * 1j
+    return slope - static_part(pilots, slope)
+
+
 def _doppler_error_bins(pilots: Pilots, samples: Complexes, static: Complexes) -> Floats:
     """(P,) a Gauss-Newton step on the Doppler that is left in `samples` (R,)."""
-    slope: Complexes = static * pilots.turn[:, 1] * 1j
-    slope -= StaticResponse.fit(pilots, slope).samples(pilots)
+    slope = _doppler_slope(pilots, static)
     pull = pilots.sum_by_tx((slope.conj() * (samples - static)).real)
     stiffness = pilots.sum_by_tx(np.abs(slope) ** 2 + 1e-12 * np.abs(static) ** 2)
     return pull / np.maximum(stiffness, np.finfo(float).tiny)

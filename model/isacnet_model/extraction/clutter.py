@@ -5,16 +5,16 @@ every frame. That holds under any plan that stays on the subcarriers that were h
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from isacnet_model.arrays import Complexes, Floats
+from isacnet_model.arrays import Bools, Complexes, Floats
 from isacnet_model.extraction.correlator import Echoes
-from isacnet_model.extraction.multipath import fit_paths, resolve_paths
+from isacnet_model.extraction.target_fit import TargetFit, settle
 from isacnet_model.pilots import Pilots
 
-SEARCH_ROUNDS = 4
-FITS_PER_ROUND = 12
+WARMUP_REFITS = 4
 
 
 @dataclass(frozen=True)
@@ -36,10 +36,19 @@ class StaticResponse:
         """(R,) what the static paths make of these pilots."""
         return np.asarray(self.gain[pilots.tx, pilots.subcarrier] * pilots.values)
 
-    def frames_heard(self, pilots: Pilots) -> float:
-        """How many frames of these pilots the least known of their gains is worth."""
+    def frames_heard(self, pilots: Pilots) -> Floats:
+        """(P,) how many frames of these pilots each transmitter's least known gain is worth."""
         frame_w = self.fit(pilots, pilots.values).heard_w
-        return float(np.min(self.heard_w[frame_w > 0] / frame_w[frame_w > 0]))
+        frames = np.divide(
+            self.heard_w, frame_w, out=np.full(frame_w.shape, np.inf), where=frame_w > 0
+        )
+        return np.asarray(frames.min(1))
+
+    def only(self, transmitters: Bools) -> "StaticResponse":
+        """With nothing known of the others."""
+        return StaticResponse(
+            self.gain * transmitters[:, None], self.heard_w * transmitters[:, None]
+        )
 
     def merged(self, other: "StaticResponse") -> "StaticResponse":
         heard_w = self.heard_w + other.heard_w
@@ -50,17 +59,17 @@ class StaticResponse:
 def learn_clutter(warmup: Echoes, max_targets: int) -> StaticResponse:
     """From W frames (W, R). A plain mean would keep 1 / W of the targets' echoes."""
     pilots, frames = warmup.correlator.pilots, len(warmup.samples)
-    response = StaticResponse.fit(pilots, warmup.samples.mean(0), frames)
-    for _ in range(SEARCH_ROUNDS):
-        moving = warmup.with_samples(warmup.samples - response.samples(pilots))
-        paths = resolve_paths(moving, max_targets)
-        for _ in range(FITS_PER_ROUND):
-            static = response.samples(pilots)
-            rest = fit_paths(warmup.with_samples(warmup.samples - static), *paths).residual
-            response = StaticResponse.fit(pilots, static + rest.mean(0), frames)
-    return response
+    static = static_part(pilots, warmup.samples.mean(0))
+
+    def refit(targets: TargetFit) -> Echoes:
+        nonlocal static
+        static = static + targets.common_error(partial(static_part, pilots))
+        return warmup.with_samples(warmup.samples - static)
+
+    settle(warmup.with_samples(warmup.samples - static), max_targets, refit, WARMUP_REFITS)
+    return StaticResponse.fit(pilots, static, frames)
 
 
-def target_echoes(cleaned: Echoes, max_targets: int) -> Complexes:
-    """(B, R) the part of the samples that stands out as targets."""
-    return cleaned.samples - fit_paths(cleaned, *resolve_paths(cleaned, max_targets)).residual
+def static_part(pilots: Pilots, samples: Complexes) -> Complexes:
+    """(R,) the nearest that static paths can come to the samples (R,)."""
+    return StaticResponse.fit(pilots, samples).samples(pilots)

@@ -2,71 +2,90 @@
 
 import numpy as np
 
-from isacnet_model.arrays import Complexes, Floats
+from isacnet_model.arrays import Bools, Complexes, Floats
 from isacnet_model.extraction.calibration import Offsets, calibrate
-from isacnet_model.extraction.clutter import StaticResponse, learn_clutter, target_echoes
+from isacnet_model.extraction.clutter import StaticResponse, learn_clutter
 from isacnet_model.extraction.correlator import Echoes
+from isacnet_model.extraction.target_fit import TargetFit, settle
 from isacnet_model.pilots import Pilots
 
-_UPDATE_FITS = 4
+_UPDATE_REFITS = 3
 
 
 class FrontEnd:
+    """Each link warms up when it is first heard, and again if it moves to unheard subcarriers."""
+
     def __init__(
-        self, warmup_frames: int, max_targets: int, direct_delay_bins: Floats | None
+        self,
+        shape: tuple[int, int],
+        warmup_frames: int,
+        max_targets: int,
+        direct_delay_bins: Floats | None,
     ) -> None:
-        """With `direct_delay_bins` (P,) it calibrates; without, it only removes clutter."""
-        self._warmup_frames = warmup_frames
-        self._max_targets = max_targets
+        """`shape` is (P, N). With `direct_delay_bins` (P,) it also calibrates."""
+        self._warmup_frames, self._max_targets = warmup_frames, max_targets
         self._direct_delay_bins = direct_delay_bins
-        self._response: StaticResponse | None = None
-        self._offsets: Offsets | None = None
+        self._response = StaticResponse(np.zeros(shape, complex), np.zeros(shape))
+        self._offsets = Offsets(np.zeros(shape[0]), np.zeros(shape[0]))
         self._pilots: Pilots | None = None
-        self._frames_heard = 0.0  # what the response is worth under these pilots
+        self._frames_heard: Floats = np.zeros(shape[0])  # what the response is worth now
         self._warmup: list[Complexes] = []
+        self._learning = np.zeros(shape[0], bool)  # new, and heard in every frame of `_warmup`
 
-    def clean(self, echoes: Echoes, all_heard: bool) -> Complexes | None:
-        """One frame's cleaned samples (1, R), or None during a warm-up.
-
-        It warms up again if the pilots move to subcarriers that it has never heard. A frame from
-        which a transmitter is missing teaches it nothing.
-        """
+    def clean(self, echoes: Echoes, heard: Bools) -> tuple[Complexes, Bools]:
+        """One frame's cleaned samples (1, R), and which of the links `heard` (P,) they hold."""
         pilots = echoes.correlator.pilots
         if pilots is not self._pilots:
             self._pilots, self._warmup = pilots, []
-            self._frames_heard = self._response.frames_heard(pilots) if self._response else 0
-        if self._response is None or not self._frames_heard:
-            if all_heard:
-                self._warm_up(echoes)
-            return None
+            self._frames_heard = self._response.frames_heard(pilots)
+        ready = heard & (self._frames_heard > 0)
+        samples = echoes.samples * ready[pilots.tx]
+        if ready.any():
+            turn, response = np.ones_like(samples), self._response.only(ready)
+            if self._direct_delay_bins is not None:
+                live = echoes.with_samples(samples)
+                samples, turn = self._offsets.align(live, response, self._max_targets)
+            if (self._frames_heard[ready] < self._warmup_frames / 2).any():
+                self._go_on_learning(echoes.with_samples(samples), turn, ready)
+            samples = samples - turn * self._response.only(ready).samples(pilots)
+        self._warm_up(echoes, heard & ~ready)
+        return samples, ready
 
-        samples, turn = echoes.samples, np.ones_like(echoes.samples)
-        if self._offsets is not None:
-            samples, turn = self._offsets.align(echoes, self._response, self._max_targets)
-        if all_heard and self._frames_heard < self._warmup_frames / 2:
-            self._response = self._updated(self._response, echoes.with_samples(samples), turn)
-            self._frames_heard += 1
-        return samples - turn * self._response.samples(pilots)
-
-    def _warm_up(self, echoes: Echoes) -> None:
-        self._warmup.append(echoes.samples[0])
+    def _warm_up(self, echoes: Echoes, new: Bools) -> None:
+        if not self._warmup or not (self._learning & new).any():
+            self._warmup, self._learning = [], new
+        self._learning = learning = self._learning & new
+        if learning.any():
+            self._warmup.append(echoes.samples[0])
         if len(self._warmup) < self._warmup_frames:
             return
-        frames = Echoes(echoes.correlator, np.array(self._warmup), np.zeros(len(self._warmup), int))
-        self._warmup, self._frames_heard = [], self._warmup_frames
+        samples = np.array(self._warmup) * learning[echoes.correlator.pilots.tx]
+        frames = Echoes(echoes.correlator, samples, np.zeros(len(samples), int))
         if self._direct_delay_bins is None:
-            self._response = learn_clutter(frames, self._max_targets)
+            response = learn_clutter(frames, self._max_targets)
         else:
-            self._response, self._offsets = calibrate(
-                frames, self._direct_delay_bins, self._max_targets
+            response, found = calibrate(frames, self._direct_delay_bins, self._max_targets)
+            self._offsets = Offsets(
+                np.where(learning, found.delay_bins, self._offsets.delay_bins),
+                np.where(learning, found.doppler_bins, self._offsets.doppler_bins),
             )
+        self._response = self._response.only(~learning).merged(response.only(learning))
+        self._warmup, self._frames_heard[learning] = [], self._warmup_frames
 
-    def _updated(self, response: StaticResponse, echoes: Echoes, turn: Complexes) -> StaticResponse:
-        """A new plan can lean on subcarriers that the old one barely lit, so go on learning."""
-        pilots, moving = echoes.correlator.pilots, np.zeros_like(echoes.samples)
-        for _ in range(_UPDATE_FITS):
-            static = ((echoes.samples - moving) * turn.conj())[0]
-            updated = response.merged(StaticResponse.fit(pilots, static))
-            cleaned = echoes.with_samples(echoes.samples - turn * updated.samples(pilots))
-            moving = target_echoes(cleaned, self._max_targets)
-        return updated
+    def _go_on_learning(self, echoes: Echoes, turn: Complexes, ready: Bools) -> None:
+        """A new plan can lean on subcarriers that the old one barely lit."""
+        pilots, before = echoes.correlator.pilots, self._response
+
+        def learn_from(static: Complexes) -> Echoes:
+            heard = StaticResponse.fit(pilots, (static * turn.conj())[0])
+            self._response = before.merged(heard.only(ready))
+            return echoes.with_samples(echoes.samples - expected())
+
+        def expected() -> Complexes:
+            return turn * self._response.only(ready).samples(pilots)
+
+        def refit(targets: TargetFit) -> Echoes:
+            return learn_from(expected() + targets.residual.samples)
+
+        settle(learn_from(echoes.samples), self._max_targets, refit, _UPDATE_REFITS)
+        self._frames_heard[ready] += 1

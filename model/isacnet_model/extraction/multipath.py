@@ -59,7 +59,7 @@ def resolve_paths(echoes: Echoes, most: int) -> tuple[Floats, Bools]:
     links = len(echoes.origin)
     coordinates: Floats = np.zeros((links, 0, 2))
     present = np.zeros((links, 0), bool)
-    threshold = _noise_threshold(echoes)
+    threshold = noise_threshold(echoes)
     rest, growing = echoes, np.ones(links, bool)
     for found in range(most):
         cells, heights = highest_cells(rest, 1)
@@ -100,7 +100,7 @@ def noise_peak_count(area_bins2: float, unit_information: Floats) -> Floats:
     return np.asarray(np.maximum(area_bins2 * spread / (2 * np.pi), 1))
 
 
-def _noise_threshold(echoes: Echoes) -> Floats:
+def noise_threshold(echoes: Echoes) -> Floats:
     """(l,) the strength that a map of noise seldom reaches."""
     window = echoes.correlator.window
     information = echoes.correlator.pilots.unit_information[echoes.tx]

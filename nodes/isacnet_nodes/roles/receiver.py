@@ -35,6 +35,7 @@ class Receiver:
             direct_m = self._deployment.baselines_m[self._deployment.links_of(index)]
             direct_bins = direct_m / self._deployment.bin_sizes[0]
             self._front_end = FrontEnd(
+                (len(scenario.tx), scenario.ofdm.subcarriers),
                 scenario.warmup_frames,
                 self._max_targets,
                 direct_bins if scenario.sensing.calibration else None,
@@ -75,8 +76,9 @@ class Receiver:
             samples, grid, on_air = self._hear(frame, allocation)
             if recording and grid is not None:
                 outbox.append((DRIVER, Echo(self._index, number, pack_samples(grid))))
-            packed = self._encode(encoder, list(forms.values()), samples, grid, on_air)
-            unheard = tuple(np.flatnonzero(~on_air).tolist())
+            packed, heard = self._encode(encoder, list(forms.values()), samples, grid, on_air)
+            missing = ~heard & (encoder.pilots.counts > 0) & heard.any()
+            unheard = tuple(np.flatnonzero(missing).tolist())
             outbox += [
                 (FUSION, Uplink(self._index, number, plan.version, index, unheard, payload))
                 for index, payload in zip(forms, packed, strict=True)
@@ -108,6 +110,8 @@ class Receiver:
         grid = self._antenna.hear_grid(
             frame.tick.frame, pilots, np.reshape(sent, (-1, *ofdm.shape))
         )
+        # So that a recording shows which transmitters were down.
+        grid.flat[pilots.indices[~on_air[pilots.tx]]] = 0
         return grid.ravel()[pilots.indices], grid, on_air
 
     def _encode(
@@ -117,15 +121,16 @@ class Receiver:
         samples: Complexes,
         grid: Complexes | None,
         on_air: Bools,
-    ) -> list[bytes]:
+    ) -> tuple[list[bytes], Bools]:
+        """A payload per format, and the transmitters (P,) that they tell of."""
         pilots = encoder.pilots
         heard = on_air & (pilots.counts > 0)
         if self._front_end is not None:
-            cleaned = self._front_end.clean(encoder.echoes(samples), bool(on_air.all()))
-            if cleaned is None:
-                return [b""] * len(forms)
+            cleaned, heard = self._front_end.clean(encoder.echoes(samples), heard)
             samples = (cleaned[0] * heard[pilots.tx] * encoder.noise_amplitude).astype(np.complex64)
             if grid is not None:
                 grid = grid.copy()
                 grid[pilots.subcarrier, pilots.symbol] = samples
-        return encoder.payloads(forms, samples, grid, heard) if heard.any() else [b""] * len(forms)
+        if not heard.any():
+            return [b""] * len(forms), heard
+        return encoder.payloads(forms, samples, grid, heard), heard
