@@ -9,9 +9,9 @@ import numpy as np
 from isacnet._input.echo_file import EchoFile
 from isacnet._input.paths_file import read_paths
 from isacnet._input.plan_file import read_plan
-from isacnet._validity import check_search, level_warnings, scenario_warnings, truth_warnings
-from isacnet_model.arrays import Floats
-from isacnet_model.channel.ray_traced import scene_of
+from isacnet._input.scenario_file import load_scenario
+from isacnet._scene_checks import synthesis_warnings, truth_warnings
+from isacnet._validity import check_search, scenario_warnings
 from isacnet_model.downlink import channel_gain
 from isacnet_model.errors import InputError
 from isacnet_model.modes import AUTO
@@ -44,22 +44,20 @@ def prepare_run(
     scenario: Scenario, plan: Plan | File | None, echoes: File | None, record: bool, realtime: bool
 ) -> Prepared:
     check_search(scenario)
-    warnings = scenario_warnings(scenario)
+    warnings, paths = scenario_warnings(scenario), scenario.channel.paths
     job, echo_file, hint = Job(scenario, record=record, realtime=realtime), None, ""
-    truth: Floats | None = None
     if echoes is not None:
         _check_replay(scenario, plan, record)
         echo_file = EchoFile(Path(echoes), scenario)
+        scenario = load_scenario(scenario, {"channel.paths": None})
         scenario = scenario.model_copy(update={"frames": echo_file.frames})
         job = replace(job, scenario=scenario, replayed_pilots=echo_file.pilots)
-        truth, hint = echo_file.truth, "To run this again, give the same file to --echoes."
-    elif scenario.channel.paths is not None:
-        job = replace(job, traced=(traced := read_paths(scenario.channel.paths, scenario)))
-        truth = traced.truth
+        hint = "To run this again, give the same file to --echoes."
+        if echo_file.truth is not None:
+            warnings += truth_warnings(scenario, echo_file.truth)
     else:
-        _check_simulated_scene(scenario)
-    if echoes is None:
-        warnings += level_warnings(scenario, scene_of(scenario, job.traced))
+        job = replace(job, traced=None if paths is None else read_paths(paths, scenario))
+        warnings += synthesis_warnings(scenario, job.traced)
     if plan is not None:
         checked = _checked_plan(scenario, plan, warnings)
         job, hint = replace(job, first_plan=checked), "To run this again, add --plan plan.npz."
@@ -72,14 +70,12 @@ def prepare_run(
             f"sensing.warmup_frames: a warm-up of {scenario.warmup_frames} frames leaves none "
             f"of the run's {scenario.frames}"
         )
-    if truth is not None:
-        warnings += truth_warnings(scenario, truth)
     warnings += [
         f"fault.{number} never happens in this run"
         for number, fault in enumerate(scenario.fault, 1)
         if fault.frame >= scenario.frames or fault.node not in job.node_names
     ]
-    inputs = (scenario.channel.paths, None if echoes is None else Path(echoes))
+    inputs = (paths, None if echoes is None else Path(echoes))
     return Prepared(job, echo_file, warnings, inputs, hint)
 
 
@@ -93,13 +89,6 @@ def _check_replay(scenario: Scenario, plan: Plan | File | None, record: bool) ->
     for name, is_set in conflicts.items():
         if is_set:
             raise InputError(f"--echoes: nothing is planned or synthesised, so leave out {name}")
-
-
-def _check_simulated_scene(scenario: Scenario) -> None:
-    if not scenario.target:
-        raise InputError("target: a [[target]] is required, unless the echoes come from a file")
-    if scenario.sensing.calibration and not scenario.channel.direct_path:
-        raise InputError("sensing.calibration: it needs channel.direct_path = true to measure")
 
 
 def _checked_plan(scenario: Scenario, source: Plan | File, warnings: list[str]) -> Plan:

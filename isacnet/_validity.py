@@ -1,4 +1,4 @@
-"""Where a scenario goes past what the model, the search or single precision can cover."""
+"""Where a scenario goes past what the model and the search can cover."""
 
 import math
 
@@ -6,16 +6,10 @@ import numpy as np
 
 from isacnet_fusion.positions import position_counts
 from isacnet_model import limits
-from isacnet_model.arrays import Floats
-from isacnet_model.channel.scene import Scene
 from isacnet_model.errors import InputError
 from isacnet_model.extraction.window import Window, search_limits
 from isacnet_model.geometry import Deployment
-from isacnet_model.link_budget import power_budgets_w
 from isacnet_model.scenario import Scenario
-from isacnet_model.units import watts
-
-_SINGLE_PRECISION_DB = 140
 
 
 def scenario_warnings(scenario: Scenario) -> list[str]:
@@ -96,34 +90,3 @@ def check_search(scenario: Scenario) -> None:
             raise InputError(
                 f"{what} of the search is {size:,}; the limit is {limits.MAX_SEARCH_ENTRIES:,}"
             )
-
-
-def truth_warnings(scenario: Scenario, truth: Floats) -> list[str]:
-    low_m, high_m = np.transpose(scenario.sensing.area_m)
-    outside = ((truth[..., :2] < low_m) | (truth[..., :2] > high_m)).any(-1)
-    outside |= np.hypot(truth[..., 2], truth[..., 3]) > scenario.sensing.max_speed_mps
-    if not outside.any():
-        return []
-    return [
-        f"{np.count_nonzero(outside)} of the file's {outside.size} true states lie outside "
-        "sensing.area_m or sensing.max_speed_mps, where the search does not look"
-    ]
-
-
-def level_warnings(scenario: Scenario, scene: Scene) -> list[str]:
-    """Judged by the strongest path of the first frame, at its transmitter's whole power."""
-    sensing, warnings = scenario.sensing, []
-    by_snr = sensing.link_budget == "snr" and scenario.channel.paths is None
-    if by_snr and sensing.antenna_gain_db:
-        warnings.append('sensing.antenna_gain_db has no effect unless link_budget = "radar"')
-    gain = np.array([np.abs(scene.paths(0, q).amplitude).max(1) for q in range(len(scenario.rx))])
-    snr = np.max(gain**2 * power_budgets_w(scenario)) / watts(sensing.noise_dbm)
-    snr_db = 10 * math.log10(max(snr, 1e-30))
-    level = f"the strongest path is {snr_db:.0f} dB above sensing.noise_dbm"
-    if snr_db > limits.MAX_SNR_DB:
-        raise InputError(f"sensing: {level}; the limit is {limits.MAX_SNR_DB} dB")
-    if snr_db > _SINGLE_PRECISION_DB:
-        warnings.append(
-            f"{level}; rounding to complex64, which no bound counts, outweighs the noise"
-        )
-    return warnings

@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, get_origin
 
 import numpy as np
@@ -33,10 +33,26 @@ def key_parts(key: str) -> list[str]:
     return re.sub(r"^([a-z]+)\[?(\d+)\]?(?=\.|$)", r"\1.\2", key.strip().lower()).split(".")
 
 
+def key_names(key: str) -> list[str]:
+    """Its parts, without the number of an entry."""
+    return [part for part in key_parts(key) if not part.isdecimal()]
+
+
+def keys_clash(one: str, other: str) -> bool:
+    """Whether they can set the very same value, as `rx.loss` and `rx.2.loss` do."""
+    return key_parts(one) in (key_parts(other), key_names(other)) or key_names(one) == key_parts(
+        other
+    )
+
+
 def apply_override(content: dict[str, Any], key: str, value: Any) -> None:
     """Without a number, a key of `[[rx]]` or the like is set on every entry. None unsets a key."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
+    if isinstance(value, Mapping) and value:  # a table's other keys stay as they are
+        for inner, item in value.items():
+            apply_override(content, f"{key}.{inner}", item)
+        return
     name, *rest = key_parts(key)
     if name not in _LISTS or not rest:
         _set(content, [name, *rest], lower_keys(value), key)

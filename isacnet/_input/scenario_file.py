@@ -10,7 +10,7 @@ import tomli_w
 from pydantic import ValidationError
 
 from isacnet._input.explain import explain
-from isacnet._input.overrides import apply_override, key_parts
+from isacnet._input.overrides import apply_override, key_names
 from isacnet._input.toml_file import TomlFile, read_toml
 from isacnet_model.errors import InputError
 from isacnet_model.scenario import Scenario
@@ -61,7 +61,7 @@ def scenario_text(scenario: Scenario) -> str:
 
 
 def _touches(changed: str, key: str) -> bool:
-    ours, theirs = ([p for p in key_parts(one) if not p.isdecimal()] for one in (changed, key))
+    ours, theirs = key_names(changed), key_names(key)
     return ours[: len(theirs)] == theirs[: len(ours)]
 
 

@@ -21,12 +21,13 @@ _MOST_WARNINGS = 12
 
 def study_page(folder: Path) -> Page:
     store = Store.open(folder)
-    store.save_table()  # a killed driver may have left it behind the points
+    store.catch_up_table()
     manifest = store.manifest
     warnings = list(dict.fromkeys(w for p in store.points() for w in p.outcome.warnings))
     if len(warnings) > _MOST_WARNINGS:
         more = len(warnings) - _MOST_WARNINGS
         warnings[_MOST_WARNINGS:] = [f"{more} more are in the files under points/"]
+    warnings += store.idle_axes()
     if len(store.outcomes) < store.total:
         warnings.insert(0, f"only {len(store.outcomes)} of the {store.total} points are done")
     return Page(f"isacnet study: {manifest.name}", warnings, manifest.versions, _blocks(store))

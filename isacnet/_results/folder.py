@@ -65,11 +65,17 @@ def result_folder(out: Out, force: bool) -> Iterator[Path]:
         with tempfile.TemporaryDirectory(prefix="isacnet-") as name:
             yield Path(name)
         return
-    folder = Path(out)
+    folder = Path(out).expanduser()
     with _writing_to(folder):
         is_new = not folder.exists()
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
+    held = {path.name for path in earlier_results(folder)}
+    if "scenario.toml" in held and not held & {"summary.json", "frames.csv", "study.json"}:
+        raise InputError(
+            f"--out: {folder} holds a scenario.toml that is not part of any results, and they "
+            "would replace it; choose another folder"
+        )
     if not force and (earlier := earlier_results(folder)):
         raise InputError(
             f"--out: {folder} already holds {earlier[0].name}; "

@@ -37,7 +37,7 @@ class RunLog:
         self.summary = RunSummary(versions(), backend, plan_summary, warnings=[*prepared.warnings])
         source = echoes or job.traced
         self.summary.has_truth = source is None or source.truth is not None
-        self._truth_of = truth_source(job, echoes.truth if echoes else None)
+        self._truth_of = truth_source(job, echoes.truth if echoes else None, self._warn)
         self._scorer = Scorer(job.scenario, self._truth_of, job.realtime)
 
         files.clear_results(folder, keep=prepared.input_files)

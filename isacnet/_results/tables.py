@@ -52,6 +52,8 @@ def plan_table(summary: RunSummary | PlanningSummary) -> Table:
             ]
         )
         notes += plan.notes if len(plans) > 1 else []
+    if len(plans) > 1:
+        notes.append("All baselines but random use the same optimiser, within their pattern.")
     if summary.plan.crb_lower_bound is not None:
         notes.insert(0, f"Gap: no plan can have a CRB below {summary.plan.crb_lower_bound:.4g}.")
     header = ["scheme", "CRB", "gap\n%", "bound\nm", "bound\nm/s", "rate\nbit/s/Hz"]
@@ -79,6 +81,11 @@ def accuracy_table(summary: RunSummary) -> Table:
         ]
         if failures:
             notes.append(f"{name}: {mode.estimates} estimates; none for {', '.join(failures)}.")
+    if any(mode.detection for mode in summary.modes.values()):
+        notes.append(
+            "Errors are over the estimates within fusion.match_radius_m of a target. The rest are "
+            "false alarms: read this table with the one on detection."
+        )
     if summary.warmup_frames:
         notes.append(f"The first {summary.warmup_frames} frames were warm-up and are not counted.")
     if not summary.has_truth:

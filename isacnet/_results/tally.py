@@ -47,7 +47,7 @@ def tally_run(folder: Path, scenario: Scenario, summary: types.RunSummary) -> No
         if row.frame < summary.frames and (row.mode, row.receiver) in traffic:
             traffic[row.mode, row.receiver].add(row)
 
-    detecting = scenario.fusion.false_alarm_per_frame is not None or len(scenario.target) > 1
+    detecting = scenario.fusion.false_alarm_per_frame is not None
     summary.modes = {}
     for mode in modes:
         receivers = {

@@ -85,7 +85,7 @@ def run_study(
     if workers is not None and (workers < 1 or (backend == "inline" and workers > 1)):
         raise InputError("--workers: must be at least 1, and the inline backend has only one")
     manifest = Manifest.of(loaded)
-    resuming = out is not None and not force and _holds_this_study(Path(out), manifest)
+    resuming = out is not None and not force and _holds_this_study(Path(out).expanduser(), manifest)
     with result_folder(out, force or resuming) as folder, contextlib.ExitStack() as stack:
         store = Store(folder, manifest) if resuming else None
         done = sum(one.status != "failed" for one in store.outcomes.values()) if store else 0
@@ -115,6 +115,8 @@ def run_study(
         finally:
             with interrupts_deferred():
                 store.save_table()
+        for warning in store.idle_axes():
+            logger.warning(warning)
         stack.close()  # the report needs no workers
         if out is not None:
             write_report(folder)

@@ -24,6 +24,7 @@ from isacnet_model.scenario import Scenario
 from isacnet_nodes.versions import versions
 
 FORMAT_VERSION = 1
+_TIMINGS = ("frames_per_second", "plan_seconds")
 _PACKAGES = ("isacnet", "isacnet_nodes", "isacnet_planner", "isacnet_fusion", "isacnet_model")
 Saved = TypeVar("Saved")
 
@@ -120,6 +121,28 @@ class Store:
 
     def save_table(self) -> None:
         write_atomically(self.folder / "results.csv", csv_bytes(self.manifest.keys, self.rows()))
+
+    def catch_up_table(self) -> None:
+        """A killed driver leaves the table behind the points. One that is ahead of them stays."""
+        path, ours = self.folder / "results.csv", csv_bytes(self.manifest.keys, self.rows())
+        if not path.exists() or path.read_bytes().count(b"\n") < ours.count(b"\n"):
+            write_atomically(path, ours)
+
+    def idle_axes(self) -> list[str]:
+        """A warning for each swept key that changes no result, since its curves would lie flat."""
+        warnings = []
+        for part in self.manifest.parts:
+            done = [p for p in self.points() if p.part is part and p.outcome.status == "ok"]
+            for axis in part.axes:
+                results: dict[str, list[object]] = {}
+                for point in done:
+                    others = repr(point.labels | {axis: None})
+                    rows = [row | dict.fromkeys(_TIMINGS) for row in point.outcome.rows]
+                    results.setdefault(others, []).append(rows)
+                compared = [group for group in results.values() if len(group) > 1]
+                if compared and all(rows == group[0] for group in compared for rows in group):
+                    warnings.append(f"sweeping {axis} changed no result of {part.name}")
+        return warnings
 
     def _point_path(self, index: int) -> Path:
         return self.folder / "points" / f"point-{index:05}.json"

@@ -1,13 +1,13 @@
 """The axes of a `[sweep]` table: a scenario key with its values, or named cases of several keys."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from isacnet._input.overrides import key_parts
+from isacnet._input.overrides import key_parts, keys_clash
 from isacnet._input.toml_file import TomlFile
 from isacnet._study.columns import is_result_column
 from isacnet_model.errors import InputError
@@ -43,7 +43,7 @@ def read_axes(file: TomlFile, sweep: Mapping[str, Any]) -> list[Axis]:
         try:
             axis = _axis(key, values, file)
             for other in axes:
-                if shared := _keys(axis) & _keys(other):
+                if shared := _overlap(axis, _keys(other)):
                     raise InputError(f"{other.name} also sweeps {min(shared)}")
         except InputError as error:
             raise file.error(f"sweep.{key}", f"sweep.{key}: {error}") from None
@@ -55,17 +55,17 @@ def pin_axes(axes: list[Axis], overrides: Settings) -> list[Axis]:
     """`--set` on a swept key replaces its values, so that no label is ever untrue."""
     pinned = []
     for axis in axes:
+        if clash := _overlap(axis, overrides.keys() - ({axis.name} & _keys(axis))):
+            raise InputError(
+                f"--set {min(clash)}: the values or cases of sweep.{axis.name} set this key; "
+                "edit the study file instead"
+            )
         if axis.name in overrides and axis.name in _keys(axis):
             given, first = overrides[axis.name], axis.settings[0][axis.name]
             try:
                 axis = _axis(axis.name, given if _depth(given) > _depth(first) else [given], None)
             except InputError as error:
                 raise InputError(f"--set {axis.name}: {error}") from None
-        elif clash := _keys(axis) & overrides.keys():
-            raise InputError(
-                f"--set {min(clash)}: the cases of sweep.{axis.name} set this key; "
-                "edit the study file instead"
-            )
         pinned.append(axis)
     return pinned
 
@@ -101,6 +101,10 @@ def _resolved(key: str, value: Any, file: TomlFile | None) -> Any:
 
 def _keys(axis: Axis) -> set[str]:
     return {key for settings in axis.settings for key in settings}
+
+
+def _overlap(axis: Axis, keys: Iterable[str]) -> set[str]:
+    return {key for key in keys if any(keys_clash(key, own) for own in _keys(axis))}
 
 
 def _depth(value: Any) -> int:

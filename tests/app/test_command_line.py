@@ -131,6 +131,13 @@ def test_earlier_results_go_only_with_force_and_only_once_the_request_is_good(is
     assert not Path("o/echoes.npz").exists()
 
 
+def test_force_never_replaces_a_scenario_that_the_user_wrote(isacnet):
+    isacnet("init")
+    before = Path("scenario.toml").read_bytes()
+    assert isacnet("run", "scenario.toml", *QUICK, "--out", ".", "--force")[0] == 2
+    assert Path("scenario.toml").read_bytes() == before
+
+
 def test_init_writes_an_example_with_its_data_and_overwrites_nothing(isacnet):
     assert isacnet("init", "free-space")[0] == 0
     assert isacnet("init", "free-space")[0] == 2

@@ -59,7 +59,13 @@ def test_column_major_and_compressed_files_read_the_same(tmp_path, traced):
 
 
 def test_a_recording_replays_to_the_same_estimates_and_bound(tmp_path):
-    live = run(paper(frames=40), "slf", "plf", record=True, out=tmp_path)
+    live = run(
+        paper(frames=40, fault=[{"node": "tx1", "frame": 10}]),
+        "slf",
+        "plf",
+        record=True,
+        out=tmp_path,
+    )
     assert np.load(tmp_path / "echoes.npz")["echo"].shape == (40, 2, 128, 64)
     replay = run(paper(), "slf", "plf", echoes=tmp_path / "echoes.npz")
     for name, mode in replay.summary.modes.items():
@@ -67,6 +73,13 @@ def test_a_recording_replays_to_the_same_estimates_and_bound(tmp_path):
         assert mode.position_bound_m == pytest.approx(
             live.summary.modes[name].position_bound_m, rel=0.03
         )
+
+
+def test_echoes_that_do_not_match_the_stated_noise_get_no_bound(tmp_path, traced):
+    np.savez(tmp_path / "e.npz", **traced[0], truth=traced[1])
+    summary = run(SCENARIO, "slf", echoes=tmp_path / "e.npz").summary
+    assert summary.modes["slf"].position_bound_m is None
+    assert "there are no bounds" in summary.warnings[0]
 
 
 def test_a_receiver_that_recorded_nothing_takes_no_part(tmp_path, traced):

@@ -88,6 +88,11 @@ def test_files_that_are_no_scenario(tmp_path, content, message):
         load_scenario(tmp_path / "s.toml")
 
 
+def test_a_table_given_as_an_override_keeps_its_other_keys():
+    sensing = load_scenario(EXAMPLES / "radar.toml", {"sensing": {"max_speed_mps": 40}}).sensing
+    assert (sensing.max_speed_mps, sensing.noise_dbm) == (40, -123)
+
+
 def test_set_takes_toml_values_bare_words_and_numbered_entries():
     settings = [
         "Sensing.SNR_db=16",

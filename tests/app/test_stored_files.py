@@ -47,3 +47,10 @@ def test_scenarios_plans_and_recordings_give_the_estimates_that_they_gave(stored
 
 def test_study_files_run(stored):
     assert set(isacnet.study(stored / "given-study.toml", backend="inline")["status"]) == {"ok"}
+
+
+def test_a_table_whose_points_are_gone_is_not_cut_down(stored):
+    shutil.rmtree(stored / "study/points")
+    before = (stored / "study/results.csv").read_bytes()
+    report(stored / "study")
+    assert (stored / "study/results.csv").read_bytes() == before

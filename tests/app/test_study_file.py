@@ -91,7 +91,7 @@ def test_set_replaces_a_swept_keys_values(load):
         (f"scenario = 'gone.toml'\n{SNRS}", {}, "cannot read .*gone.toml"),
         (CASES.replace("mask", "mode"), {}, "neither a scenario key nor"),
         (f"[sweep]\nplanner.scheme = ['fdb']\n{CASES}", {}, "also sweeps planner.scheme"),
-        (CASES, {"planner.scheme": "fdb"}, "the cases of sweep.mask set this key"),
+        (CASES, {"planner.scheme": "fdb"}, "cases of sweep.mask set this key"),
         (SNRS, {"sensing.nois_dbm": 1}, "^sensing.nois_dbm: unknown key"),
         (f"[sweep]\nseed = {[*range(200)]}\nframes = {[*range(1, 52)]}", {}, "10,200 points"),
         (f"frames = 2000000\n{SNRS}", {}, "the limit is 1,000,000"),
