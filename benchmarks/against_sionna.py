@@ -51,7 +51,7 @@ def main():
         except ImportError:
             print("  skipped: `.venv/bin/pip install sionna-no-rt==2.2.0` to compare with Sionna")
             return
-        ours_s, theirs_s = seconds_per_frame(ours.maps, theirs)
+        ours_s, theirs_s = seconds_per_frame(ours.maps, theirs, rounds=41, round_s=0.05)
         print(
             f"  {name}, {len(ours.pilots.tx)} REs: {theirs_s / ours_s:.1f} times as fast "
             f"({ours_s * 1e3:.3f} ms against {theirs_s * 1e3:.3f} ms)"

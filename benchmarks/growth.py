@@ -34,9 +34,17 @@ def compare(title, small, large, per=1):
     results = []
     for mode in MODES:
         paths = [SignalPath(*case, mode).estimate for case in (small, large)]
-        small_s, large_s = seconds_per_frame(*paths, rounds=3)
+        small_s, large_s = seconds_per_frame(*paths, rounds=5)
         results.append(f"{mode} {large_s / small_s / per:.2f} ({large_s * 1e3:.1f} ms)")
     print(f"  {title}: {', '.join(results)}")
+
+
+def cost_per_link(mode, case):
+    path = SignalPath(*case, mode)
+    held = [path.receive(frame) for frame in range(50)]
+    both_s = seconds_per_frame(path.receive, lambda frame: path.fuse(held[frame % 50]))
+    receive_us, fuse_us = 1e6 * np.array(both_s) / (len(case[0].tx) * len(case[0].rx))
+    print(f"  {mode} at 8 x 8, per link: receivers {receive_us:.0f} µs, fusion {fuse_us:.0f} µs")
 
 
 def run_seconds(plan, frames):
@@ -49,6 +57,8 @@ def run_seconds(plan, frames):
 def main():
     print("Time of the larger case over the smaller, and the larger's time per frame")
     compare("per link, 8 x 8 stations over 2 x 2", masked(ring(2), 54), masked(ring(8), 54), per=16)
+    for mode in MODES:
+        cost_per_link(mode, masked(ring(8), 54))
     paper = planned({})
     for axis, count in (("subcarriers", 1280), ("symbols", 640)):
         larger = {f"ofdm.{axis}": count, "tx.power_dbm": 53}  # the same power per RE
@@ -56,8 +66,8 @@ def main():
         compare(f"10 x the {axis}, dense masks", masked({}), masked(larger))
     compare("10 x the area", paper, planned({"sensing.area_m": [[-222, 222]] * 2}))
     plan = isacnet.plan()
-    run_seconds(plan, 10)
-    print(f"  10 x the frames, whole run: {run_seconds(plan, 3000) / run_seconds(plan, 300):.2f}")
+    short_s, long_s = np.median([[run_seconds(plan, n) for n in (200, 2000)] for _ in range(3)], 0)
+    print(f"  10 x the frames, whole run: {long_s / short_s:.2f}")
 
 
 if __name__ == "__main__":

@@ -42,13 +42,19 @@ class SignalPath:
         ]
 
     def estimate(self, frame):
-        """Synthesis, the payload packed and read, and fusion."""
+        return self.fuse(self.receive(frame))
+
+    def receive(self, frame):
+        """Synthesis, and each receiver's payload packed and read."""
         contributions = []
         for q, (antenna, encoder) in enumerate(zip(self._antennas, self._encoders, strict=True)):
             samples = antenna.hear_pilots(frame, self.pilots, self.pilots.values)
             (payload,) = encoder.payloads([self._form], samples, None, self._heard)
             uplink = Uplink(q, frame, 0, 0, (), payload)
             contributions.append(self._decoder.read(uplink, self._form, self.pilots))
+        return contributions
+
+    def fuse(self, contributions):
         return self._fuser.fuse(contributions, self._form)[0].state
 
 

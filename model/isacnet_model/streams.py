@@ -1,5 +1,6 @@
 """Random streams keyed by seed, purpose, node and frame, so that no draw disturbs another."""
 
+import math
 import zlib
 
 import numpy as np
@@ -24,7 +25,7 @@ class Stream:
 def complex_noise(generator: np.random.Generator, count: int, power_w: float) -> Complexes:
     """(count,) circular Gaussian samples of mean power `power_w`."""
     parts = generator.standard_normal(2 * count)
-    parts *= np.sqrt(power_w / 2)
+    parts *= math.sqrt(power_w / 2)
     return parts.view(np.complex128)
 
 

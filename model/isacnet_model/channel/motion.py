@@ -18,6 +18,6 @@ def true_states(scenario: Scenario, frames: Ints) -> Floats:
             states[:, t] = centre + spread * (2 * stream.at().random(4) - 1)
             states[:, t, :2] += states[:, t, 2:] * frames[:, None] * scenario.ofdm.frame_period_s
         else:
-            draws = np.array([stream.at(int(frame)).random(4) for frame in frames])
+            draws = np.array([stream.at(frame).random(4) for frame in frames.tolist()])
             states[:, t] = centre + spread * (2 * draws - 1)
     return states

@@ -15,7 +15,7 @@ from isacnet_model.scenario import Scenario
 from isacnet_model.streams import Stream
 from isacnet_model.units import power_ratio
 
-_BLOCK_FRAMES = 32  # geometry is worked out for this many frames at once, for speed alone
+_BLOCK_FRAMES = 32  # the scene is worked out for this many frames at once, for speed alone
 
 
 @dataclass(frozen=True)
@@ -40,26 +40,32 @@ class PointScene:
         self._static = static_paths(scenario)
         self._phases = [Stream(scenario.seed, "phase", q) for q in range(len(scenario.rx))]
         self._block = -1
+        self._paths: dict[int, list[Paths]] = {}  # in this block, by receiver
 
     def truth(self, frame: int) -> Truth:
         row = self._load(frame)
         return Truth(self._states[row], self._gain[row])
 
     def paths(self, frame: int, receiver: int) -> Paths:
-        row, transmitters = self._load(frame), len(self._scenario.tx)
-        links = slice(receiver * transmitters, (receiver + 1) * transmitters)
-        magnitude = np.sqrt(self._gain[row, :, links].T)
-        turns = self._phases[receiver].at(frame).random(magnitude.shape)
-        echoes = Paths(
-            magnitude * np.exp(2j * np.pi * turns), self._coordinates[row, :, links].swapaxes(0, 1)
-        )
-        static = self._static[receiver]
-        return echoes.joined(static) if static.amplitude.size else echoes
+        row = self._load(frame)
+        if receiver not in self._paths:
+            self._paths[receiver] = self._paths_in_block(receiver)
+        return self._paths[receiver][row]
+
+    def _paths_in_block(self, receiver: int) -> list[Paths]:
+        links, static = self._deployment.links_of(receiver), self._static[receiver]
+        magnitude = np.sqrt(self._gain[:, :, links].swapaxes(1, 2))  # (frames, P, T)
+        phases = self._phases[receiver]
+        turns = np.array([phases.at(f).random(magnitude.shape[1:]) for f in self._frames.tolist()])
+        coordinates = np.ascontiguousarray(self._coordinates[:, :, links].swapaxes(1, 2))
+        echoes = map(Paths, magnitude * np.exp(2j * np.pi * turns), coordinates)
+        return [one.joined(static) for one in echoes] if static.amplitude.size else list(echoes)
 
     def _load(self, frame: int) -> int:
         block, row = divmod(frame, _BLOCK_FRAMES)
         if block != self._block:
-            frames = block * _BLOCK_FRAMES + np.arange(_BLOCK_FRAMES)
+            self._paths = {}
+            self._frames = frames = block * _BLOCK_FRAMES + np.arange(_BLOCK_FRAMES)
             self._block, self._states = block, true_states(self._scenario, frames)
             self._coordinates = self._deployment.coordinates(self._states)
             position_m = self._states[..., :2]

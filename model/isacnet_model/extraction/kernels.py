@@ -100,4 +100,7 @@ class GridKernel:
     def at(self, arranged: Complexes, offset: Floats) -> Complexes:
         by_delay = np.exp(self._delay_rate * offset[..., :1]) * self._delay_moments
         by_doppler = np.exp(self._doppler_rate * offset[..., 1:]) * self._doppler_moments
-        return np.asarray(by_delay @ (arranged @ by_doppler))[..., (0, 1, 0), (0, 0, 1)]
+        # One product for all C offsets, so that the grid passes through the cache once.
+        together = by_doppler.transpose(1, 2, 3, 0, 4).reshape(*by_doppler.shape[1:4], -1)
+        by_row = (arranged @ together).reshape(*arranged.shape[:3], -1, 2).transpose(3, 0, 1, 2, 4)
+        return np.asarray(by_delay @ by_row)[..., (0, 1, 0), (0, 0, 1)]
