@@ -1,9 +1,14 @@
 import os
+import signal
 
 # Tests run two at a time, and one BLAS thread each is also what the product's nodes use.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from hypothesis import settings
+
+# A shell's background job ignores Ctrl-C, and the programs that the tests interrupt would too.
+if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
