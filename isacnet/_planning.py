@@ -45,13 +45,14 @@ def plan(
     if not loaded.target and loaded.channel.paths is None:
         raise InputError("target: a [[target]] is required, as the state to plan for")
     with files.result_folder(out, force) as folder:
-        plans, comparison = _plan_schemes(loaded, compare, progress)
-        chosen = plans[loaded.planner.scheme]
+        plans, summaries = _plan_schemes(loaded, compare, progress)
+        chosen, own = plans[loaded.planner.scheme], summaries[loaded.planner.scheme]
+        assert isinstance(own, PlanSummary)
         warnings = [*scenario_warnings(loaded), *chosen.notes]
         for warning in warnings:
             logger.warning(warning)
         summary = PlanningSummary(
-            versions(), summarise_plan(loaded, chosen), comparison=comparison, warnings=warnings
+            versions(), own, comparison=summaries if compare else {}, warnings=warnings
         )
         result = PlanResult(
             loaded, chosen, summary, plans if compare else {}, None if out is None else folder
@@ -81,7 +82,7 @@ def _plan_schemes(
             except InputError as refusal:
                 comparison[scheme] = str(refusal)
             bar.advance()
-    return plans, comparison if compare else {}
+    return plans, comparison
 
 
 def _save(folder: Path, result: PlanResult) -> None:

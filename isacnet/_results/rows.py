@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar, get_type_hints
@@ -35,6 +36,11 @@ class FrameRow(NamedTuple):
 
 
 STATE, TRUTH, TRACK = slice(6, 10), slice(10, 14), slice(16, 20)
+
+
+def distances(state: Any, truth: Any) -> tuple[float, float]:
+    """How far apart two of a row's states are: in position, in m, and in velocity, in m/s."""
+    return math.dist(state[:2], truth[:2]), math.dist(state[2:], truth[2:])
 
 
 class LinkRow(NamedTuple):

@@ -6,12 +6,11 @@ from collections import Counter, defaultdict
 from itertools import groupby
 from operator import attrgetter
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from isacnet._results import summary as types
-from isacnet._results.rows import STATE, TRACK, TRUTH, FrameRow, LinkRow, read_rows
+from isacnet._results.rows import STATE, TRACK, TRUTH, FrameRow, LinkRow, distances, read_rows
 from isacnet._results.scoring import OK
 from isacnet_model.scenario import Fronthaul, Scenario
 from isacnet_nodes.roles.fusion import WARMUP
@@ -87,7 +86,7 @@ class _Accuracy:
 
     def _add_estimate(self, row: FrameRow) -> float:
         counts, sums = self._counts, self._sums
-        position_m, velocity_mps = _errors(row[STATE], row[TRUTH])
+        position_m, velocity_mps = distances(row[STATE], row[TRUTH])
         self._position_errors_m.append(position_m)
         self._velocity_errors_mps.append(velocity_mps)
         if row.position_bound_m is not None and row.velocity_bound_mps is not None:
@@ -95,7 +94,7 @@ class _Accuracy:
             sums["position bound"] += row.position_bound_m**2
             sums["velocity bound"] += row.velocity_bound_mps**2
         if row.track_nees is not None:
-            track_m, track_mps = _errors(row[TRACK], row[TRUTH])
+            track_m, track_mps = distances(row[TRACK], row[TRUTH])
             counts["tracked"] += 1
             sums["track position"] += track_m**2
             sums["track velocity"] += track_mps**2
@@ -193,10 +192,6 @@ class _Traffic:
             repeated=self._repeats,
             latency=_percentiles(self._latencies_s),
         )
-
-
-def _errors(state: Any, truth: Any) -> tuple[float, float]:
-    return math.dist(state[:2], truth[:2]), math.dist(state[2:], truth[2:])
 
 
 def _percentiles(times_s: "array[float]") -> types.Percentiles | None:

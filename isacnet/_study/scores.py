@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from isacnet._results.rows import STATE, TRUTH, FrameRow, read_rows
+from isacnet._results.rows import STATE, TRUTH, FrameRow, distances, read_rows
 from isacnet._results.scoring import OK
 from isacnet._results.summary import ModeSummary, RunSummary
 from isacnet_model.arrays import Floats
@@ -95,9 +95,8 @@ def _frame_sums(folder: Path, frames: int) -> dict[str, Floats]:
         if latest.get(row.mode) != row.frame:
             latest[row.mode] = row.frame
             own.extend((0, 0, 0))
-        state: Any = row[STATE]
-        truth: Any = row[TRUTH]
+        position_m, velocity_mps = distances(row[STATE], row[TRUTH])
         own[-3] += 1
-        own[-2] += math.dist(state[:2], truth[:2]) ** 2
-        own[-1] += math.dist(state[2:], truth[2:]) ** 2
+        own[-2] += position_m**2
+        own[-1] += velocity_mps**2
     return {mode: np.frombuffer(own).reshape(-1, 3) for mode, own in sums.items()}

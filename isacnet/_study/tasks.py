@@ -19,17 +19,16 @@ from isacnet_model.errors import RunError
 from isacnet_model.link_budget import nominal_state
 from isacnet_model.modes import AUTO, parse_format
 from isacnet_model.plan import Plan, summarise_plan
-from isacnet_model.scenario import Scenario
+from isacnet_model.scenario import Fronthaul, Scenario
 from isacnet_nodes.job import Job
 
-_LINK_KEYS = {"capacity_bps", "latency_s", "jitter_s", "loss", "deadline_s", "queue_messages"}
 _STATION_KEYS = {"clock_offset_s", "carrier_offset_hz", "ray_resource"}
 # What no plan depends on. A key that is missing here costs time, but never a wrong number.
 _NOT_PLANNED_FOR = {
     **dict.fromkeys(("frames", "clutter", "channel", "fusion", "fronthaul", "cluster"), True),
     "fault": True,
     "tx": {"__all__": _STATION_KEYS},
-    "rx": {"__all__": _STATION_KEYS | _LINK_KEYS},
+    "rx": {"__all__": _STATION_KEYS | set(Fronthaul.model_fields)},
     "target": {"__all__": {"position_spread_m", "velocity_spread_mps", "rcs_dbsm", "motion"}},
     "sensing": {"snr_db", "noise_dbm", "antenna_gain_db"}
     | {"clutter_removal", "calibration", "warmup_frames"},

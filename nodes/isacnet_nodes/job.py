@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 
+from isacnet_model.arrays import Floats
 from isacnet_model.channel.ray_traced import TracedPaths
+from isacnet_model.downlink import channel_gain
 from isacnet_model.modes import AUTO, parse_format
 from isacnet_model.pilots import Pilots
 from isacnet_model.plan import Plan
@@ -27,6 +29,10 @@ class Job:
         if self.replayed_pilots is not None:
             return [*self.scenario.rx_names, FUSION]
         return self.scenario.node_names
+
+    def channel_gain(self) -> Floats:
+        """(P, K, N, M) the downlink: a given plan brings its own draw."""
+        return self.first_plan.channel_gain if self.first_plan else channel_gain(self.scenario)
 
     @property
     def needs_whole_grid(self) -> bool:

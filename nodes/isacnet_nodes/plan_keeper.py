@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-from isacnet_model.downlink import channel_gain
 from isacnet_model.modes import AUTO
 from isacnet_nodes.backends.base import Backend
 from isacnet_nodes.job import Job
@@ -29,7 +28,7 @@ class PlanKeeper:
         scenario = job.scenario
         reviews = _AUTO_REVIEW_FRAMES if AUTO in scenario.fusion.modes else None
         self._period_frames = scenario.planner.replan_every or reviews
-        self._gain = job.first_plan.channel_gain if job.first_plan else channel_gain(scenario)
+        self._gain = job.channel_gain()
         self.in_force: Schedule | None = None
         self._request: PlanRequest | None = None
         self._answer: Planned | None = None

@@ -38,6 +38,14 @@ class Correlator:
         back = np.exp(-1j * (self.turn * self.origin).sum(-1))
         self.matched: Complexes = self.waveform.conj() * back  # (receivers, P, S)
 
+    def by_link(self, samples: Complexes) -> Complexes:
+        """Samples (B, R) as a padded column for each link, (B * P, S, 1)."""
+        return (samples[:, self.take] * self.used).reshape(-1, self.used.shape[1], 1)
+
+    def by_row(self, columns: Complexes) -> Complexes:
+        """The inverse of `by_link`."""
+        return columns.reshape(-1, *self.used.shape)[:, self.used]
+
 
 class Echoes:
     """Sensing samples (B, R) in units of the noise's standard deviation.

@@ -19,6 +19,7 @@ _FALSE_PATHS_PER_MAP = 0.02
 class PathFit:
     """T paths per link at given coordinates, with the amplitudes that fit best."""
 
+    atoms: Complexes  # (l, S, T) each path's samples at amplitude 1; 0 if it is not present
     amplitude: Complexes  # (l, T); its squared magnitude is the path's strength
     explained: Floats  # (l,) the log-likelihood ratio of all T paths against noise
     gradient: Floats  # (l, 2T) by the paths' (delay, Doppler) pairs
@@ -31,7 +32,7 @@ def fit_paths(echoes: Echoes, coordinates: Floats, present: Bools | None = None)
     correlator = echoes.correlator
     links, paths = coordinates.shape[:2]
     turn = correlator.turn[echoes.tx]  # (l, S, 2)
-    heard = (echoes.samples[:, correlator.take] * correlator.used).reshape(links, -1, 1)
+    heard = correlator.by_link(echoes.samples)
     atoms = correlator.waveform[echoes.tx, :, None] * np.exp(1j * (turn @ coordinates.mT))
     if present is not None:
         atoms *= present[:, None, :]
@@ -43,11 +44,12 @@ def fit_paths(echoes: Echoes, coordinates: Floats, present: Bools | None = None)
     slopes = slopes.reshape(links, -1, 2 * paths)
     slopes -= atoms @ (solver @ slopes)
     return PathFit(
+        atoms,
         amplitude[..., 0],
         (np.abs(heard) ** 2 - np.abs(residual) ** 2).sum((1, 2)),
         2 * (slopes.conj().mT @ residual)[..., 0].real,
         2 * (slopes.conj().mT @ slopes).real,
-        residual.reshape(-1, *correlator.used.shape)[:, correlator.used],
+        correlator.by_row(residual),
     )
 
 

@@ -23,26 +23,25 @@ class TargetFit:
 
     @classmethod
     def of(cls, echoes: Echoes, most_paths: int) -> "TargetFit":
-        coordinates, present = resolve_paths(echoes, most_paths)
-        fit, correlator = fit_paths(echoes, coordinates, present), echoes.correlator
-        turn = correlator.turn[echoes.tx]
-        atoms = correlator.waveform[echoes.tx, :, None] * np.exp(1j * (turn @ coordinates.mT))
-        atoms = atoms * np.exp(1j * np.angle(fit.amplitude[:, None])) * present[:, None]
+        fit = fit_paths(echoes, *resolve_paths(echoes, most_paths))
+        turn = echoes.correlator.turn[echoes.tx]
+        atoms = fit.atoms * np.exp(1j * np.angle(fit.amplitude[:, None]))
         # A path can grow, turn, and move in delay and Doppler.
         slack = [atoms, 1j * atoms, 1j * atoms * turn[..., :1], 1j * atoms * turn[..., 1:]]
         return cls(echoes.with_samples(fit.residual), np.concatenate(slack, -1))
 
     def allowing(self, direction: Complexes) -> "TargetFit":
         """With one more direction (B, R) in which each link of each frame is free."""
-        column = self._by_link(direction)
+        column = self.residual.correlator.by_link(direction)
         column /= np.maximum(np.linalg.norm(column, axis=1, keepdims=True), 1e-150)
         return TargetFit(self.residual, np.concatenate([self.slack, column], -1))
 
     def amount_of(self, direction: Complexes, less: Complexes | float = 0) -> Complexes:
         """(B, R) how much of `direction` (B, R) each link's residual holds, by least squares."""
-        visible = self._by_link(self._beyond_slack(direction))
-        pull = (visible.conj() * self._by_link(self.residual.samples - less)).real.sum(1)
-        stiffness = (np.abs(visible) ** 2 + 1e-6 * np.abs(self._by_link(direction)) ** 2).sum(1)
+        by_link = self.residual.correlator.by_link
+        visible = by_link(self._beyond_slack(direction))
+        pull = (visible.conj() * by_link(self.residual.samples - less)).real.sum(1)
+        stiffness = (np.abs(visible) ** 2 + 1e-6 * np.abs(by_link(direction)) ** 2).sum(1)
         amount = (pull / np.maximum(stiffness, 1e-300)).reshape(len(direction), -1)
         return np.asarray(amount[:, self.residual.correlator.pilots.tx])
 
@@ -66,19 +65,14 @@ class TargetFit:
         return error
 
     def _beyond_slack(self, samples: Complexes) -> Complexes:
-        used, by_link = self.residual.correlator.used, self._by_link(samples)
-        amounts = self._inverse_gram @ (self.slack.conj().mT @ by_link).real
-        return np.asarray((by_link - self.slack @ amounts).reshape(-1, *used.shape)[:, used])
+        columns = self.residual.correlator.by_link(samples)
+        amounts = self._inverse_gram @ (self.slack.conj().mT @ columns).real
+        return self.residual.correlator.by_row(columns - self.slack @ amounts)
 
     @cached_property
     def _inverse_gram(self) -> Complexes:
         gram = (self.slack.conj().mT @ self.slack).real
         return np.asarray(np.linalg.inv(gram + 1e-10 * np.eye(gram.shape[-1])))
-
-    def _by_link(self, samples: Complexes) -> Complexes:
-        """(B, R) to (l, S, 1)."""
-        correlator = self.residual.correlator
-        return (samples[:, correlator.take] * correlator.used).reshape(len(self.slack), -1, 1)
 
 
 def settle(

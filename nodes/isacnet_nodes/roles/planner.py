@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from isacnet_model.arrays import Bools, Floats
-from isacnet_model.downlink import channel_gain
 from isacnet_model.errors import InputError
 from isacnet_model.link_budget import nominal_state
 from isacnet_model.modes import AUTO
@@ -27,7 +26,7 @@ _WORTH_FEWER_RES = 1.25  # the formats' cost over that of raw samples
 
 class Planner:
     def __init__(self, job: Job) -> None:
-        self._scenario, self._first_plan = job.scenario, job.first_plan
+        self._job, self._scenario = job, job.scenario
         self._chooser = FormatChooser(job.scenario) if AUTO in job.scenario.fusion.modes else None
         self._schedules: dict[int, Schedule] = {}
         self._notes: list[str] = []
@@ -49,13 +48,8 @@ class Planner:
                 unchanged = Planned(request.version, request.from_frame, notes=tuple(self._notes))
                 return [(DRIVER, unchanged)]
             case Planned():  # after a restart: the plan in force
-                gain = (
-                    self._first_plan.channel_gain
-                    if self._first_plan
-                    else channel_gain(self._scenario)
-                )
                 self._schedules[message.version] = Schedule.unpack(
-                    message, gain, self._scenario.seed
+                    message, self._job.channel_gain(), self._scenario.seed
                 )
             case messages.Down():
                 pass
@@ -64,7 +58,7 @@ class Planner:
         return []
 
     def _first_schedule(self, request: PlanRequest) -> Schedule:
-        plan = self._first_plan or make_plan(self._scenario)
+        plan = self._job.first_plan or make_plan(self._scenario)
         return self._schedule(request, plan, nominal_state(self._scenario))
 
     def _next_schedule(self, request: PlanRequest, feedback: Feedback) -> Schedule | None:

@@ -127,7 +127,7 @@ class Receiver:
         heard = on_air & (pilots.counts > 0)
         if self._front_end is not None:
             cleaned, heard = self._front_end.clean(encoder.echoes(samples), heard)
-            samples = (cleaned[0] * heard[pilots.tx] * encoder.noise_amplitude).astype(np.complex64)
+            samples = (cleaned[0] * encoder.noise_amplitude).astype(np.complex64)
             if grid is not None:
                 grid = grid.copy()
                 grid[pilots.subcarrier, pilots.symbol] = samples
