@@ -7,9 +7,9 @@ import numpy as np
 from isacnet_fusion.positions import position_counts
 from isacnet_model import limits
 from isacnet_model.errors import InputError
-from isacnet_model.extraction.window import Window, search_limits
 from isacnet_model.geometry import Deployment
 from isacnet_model.scenario import Scenario
+from isacnet_signal.window import Window, search_limits
 
 
 def scenario_warnings(scenario: Scenario) -> list[str]:
@@ -50,9 +50,10 @@ def scenario_warnings(scenario: Scenario) -> list[str]:
 
 def _is_mirrored(deployment: Deployment) -> bool:
     """Whether all stations lie on a line that cuts the area."""
-    offsets = deployment.stations - deployment.stations[0]
+    stations = deployment.stations_m @ [1, 1j, 0]
+    offsets = stations - stations[0]
     along = offsets[np.abs(offsets).argmax()].conjugate()
-    corners = deployment.area_m[0, :, None] + 1j * deployment.area_m[1] - deployment.stations[0]
+    corners = deployment.area_m[0, :, None] + 1j * deployment.area_m[1] - stations[0]
     sides, tolerance = (corners * along).imag, 1e-6 * abs(along) ** 2
     on_line = np.abs((offsets * along).imag).max() <= tolerance
     return bool(on_line and sides.min() < -tolerance and sides.max() > tolerance)

@@ -9,8 +9,8 @@ from isacnet_fusion.evidence import Evidence, Scores
 from isacnet_fusion.search import StateSearch
 from isacnet_model import bounds
 from isacnet_model.arrays import Floats, Ints
-from isacnet_model.extraction.ascent import ascend
-from isacnet_model.extraction.peaks import Peaks
+from isacnet_signal.ascent import ascend
+from isacnet_signal.peaks import Peaks
 
 TOO_FEW_LINKS = "too_few_links"
 AMBIGUOUS = "ambiguous"

@@ -10,8 +10,8 @@ from typing import Protocol
 import numpy as np
 
 from isacnet_model.arrays import Floats, Ints
-from isacnet_model.extraction.correlator import Echoes
-from isacnet_model.extraction.multipath import fit_paths
+from isacnet_signal.correlator import Echoes
+from isacnet_signal.multipath import fit_paths
 
 Scores = tuple[Floats, Floats, Floats]
 

@@ -19,10 +19,10 @@ from isacnet_fusion.peak_evidence import PeakEvidence
 from isacnet_fusion.search import StateSearch
 from isacnet_fusion.targets import detect_targets
 from isacnet_model.arrays import Bools, Complexes, Floats, Ints
-from isacnet_model.extraction.correlator import Correlator, Echoes
-from isacnet_model.extraction.peaks import Peaks
 from isacnet_model.modes import Format
 from isacnet_model.pilots import Pilots
+from isacnet_signal.correlator import Correlator, Echoes
+from isacnet_signal.peaks import Peaks
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,8 @@ import numpy as np
 
 from isacnet_fusion.evidence import Scores
 from isacnet_model.arrays import Floats, Ints
-from isacnet_model.extraction.peaks import Peaks
-from isacnet_model.extraction.window import Window
+from isacnet_signal.peaks import Peaks
+from isacnet_signal.window import Window
 
 _FLOOR = 2.0  # what an echo too weak to be reported is likely to have scored
 

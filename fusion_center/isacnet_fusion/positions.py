@@ -35,7 +35,7 @@ def search_positions(deployment: Deployment) -> tuple[Complexes, Floats]:
     kept, spacings_m = [], []
     for splits_left in range(_MOST_SPLITS, -1, -1):
         nearest_m = np.full(len(points), np.inf)
-        for station in deployment.stations:
+        for station in deployment.stations_m @ [1, 1j, 0]:
             np.minimum(nearest_m, np.abs(points - station), out=nearest_m)
         spacing_m = max(cell.real, cell.imag)
         split = spacing_m > turn * nearest_m

@@ -7,8 +7,8 @@ import numpy as np
 
 from isacnet_fusion.positions import POSITIONS_PER_BIN, search_positions
 from isacnet_model.arrays import Complexes, Floats, Ints
-from isacnet_model.extraction.window import Window
 from isacnet_model.geometry import Deployment
+from isacnet_signal.window import Window
 
 _FIRST_LOOK = 32  # positions
 _MOST_POSITIONS = 4096
@@ -24,7 +24,11 @@ class StateSearch:
         self.deployment = deployment
         self.window = window = Window.of_search(deployment)
         self._points, self._spacings_m = search_positions(deployment)
-        self._stations = deployment.stations  # plane vectors are complex numbers here
+        self._stations = deployment.stations_m @ [
+            1,
+            1j,
+            0,
+        ]
         self._ends = np.stack([deployment.link_tx, len(deployment.tx_m) + deployment.link_rx])
         distance_m = np.abs(self._points - self._stations[:, None]).astype(np.float32)
         self._delays = distance_m[self._ends].sum(0) / float(deployment.bin_sizes[0])  # (L, G)

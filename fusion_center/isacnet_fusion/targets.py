@@ -10,7 +10,7 @@ from isacnet_fusion.evidence import Evidence, Scores
 from isacnet_fusion.search import StateSearch
 from isacnet_model.arrays import Floats
 from isacnet_model.bounds import is_observable
-from isacnet_model.extraction.ascent import ascend
+from isacnet_signal.ascent import ascend
 
 # Strong links of different targets can pass for one more. Such a ghost is only exposed once the
 # real ones are in the fit, so the search may run this far past the most that are wanted.

@@ -38,7 +38,7 @@ def _read(file: ArrayFile, deployment: Deployment) -> TracedPaths:
         raise file.error("`tau_s` must lie between 0 and 0.1 s on every path in use")
     if np.abs(amplitude).max() > 1e3:
         raise file.error("`a` is too large to be a channel's amplitude")
-    for name, ours_m in (("tx_m", deployment.tx_m), ("rx_m", deployment.rx_m)):
+    for name, ours_m in (("tx_m", deployment.tx_m[:, :2]), ("rx_m", deployment.rx_m[:, :2])):
         theirs_m = file.finite(name, "iuf") if name in file else ours_m
         if theirs_m.shape != ours_m.shape or np.abs(theirs_m - ours_m).max() > _SAME_PLACE_M:
             raise file.error(

@@ -7,12 +7,12 @@ import numpy as np
 from isacnet_model.arrays import Complexes, Floats
 from isacnet_model.channel.ray_traced import scene_of
 from isacnet_model.channel.scene import Truth
-from isacnet_model.extraction.correlator import Correlator, Echoes
-from isacnet_model.extraction.multipath import fit_paths
-from isacnet_model.extraction.window import Window
 from isacnet_model.geometry import Deployment
 from isacnet_nodes.conductor import FrameOutcome
 from isacnet_nodes.job import Job
+from isacnet_signal.correlator import Correlator, Echoes
+from isacnet_signal.multipath import fit_paths
+from isacnet_signal.window import Window
 
 _NOISE_MISMATCH = 3.0  # in power, either way
 

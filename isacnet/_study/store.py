@@ -25,7 +25,10 @@ from isacnet_nodes.versions import versions
 
 FORMAT_VERSION = 1
 _TIMINGS = ("frames_per_second", "plan_seconds")
-_PACKAGES = ("isacnet", "isacnet_nodes", "isacnet_planner", "isacnet_fusion", "isacnet_model")
+_PACKAGES = (
+    "isacnet",
+    *(f"isacnet_{part}" for part in ("nodes", "planner", "fusion", "signal", "model")),
+)
 Saved = TypeVar("Saved")
 
 

@@ -1,7 +1,7 @@
 """Names for the kinds of array in use. Docstrings give shapes with these letters:
 
 P transmitters, Q receivers, L = Q * P links, K users, N subcarriers, M symbols,
-R sensing REs, T targets or paths.
+R sensing REs, T targets or paths, d axes of the search (2 or 3), 2d entries of a state.
 """
 
 from typing import Any

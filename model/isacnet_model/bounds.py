@@ -3,12 +3,13 @@
 import numpy as np
 
 from isacnet_model.arrays import Bools, Floats
-from isacnet_model.geometry import Deployment
+from isacnet_model.geometry import Deployment, position_of, velocity_of
 from isacnet_model.link_budget import LinkBudget
 from isacnet_model.modes import Format
 from isacnet_model.scenario import Ofdm, Scenario
 
-_SMALLEST_DETERMINANT = 1e-12
+# Of a FIM scaled to a unit diagonal: some direction is then known 10,000 times worse than the rest.
+SMALLEST_EIGENVALUE = 1e-8
 
 
 def unit_information(power_w: Floats) -> Floats:
@@ -39,17 +40,21 @@ def link_information(deployment: Deployment, power_w: Floats, gain: Floats) -> F
 
 
 def state_information(jacobian: Floats, information: Floats) -> Floats:
-    """Jacobians (..., L, 2, 4) and link information (..., L, 2, 2) to the FIM (..., 4, 4)."""
-    rows = jacobian.reshape(*jacobian.shape[:-3], -1, 4)
+    """Jacobians (..., L, 2, 2d) and link information (..., L, 2, 2) to the FIM (..., 2d, 2d).
+
+    It is the sum over the links of J^T F J: each has its own noise and reflection coefficient.
+    """
+    size = jacobian.shape[-1]
+    rows = jacobian.reshape(*jacobian.shape[:-3], -1, size)
     weighted = information @ jacobian
-    return rows.swapaxes(-1, -2) @ weighted.reshape(*weighted.shape[:-3], -1, 4)
+    return rows.swapaxes(-1, -2) @ weighted.reshape(*weighted.shape[:-3], -1, size)
 
 
 def is_observable(fim: Floats) -> Bools:
     """Whether each FIM (..., D, D) fixes every coordinate, whatever their units."""
     scale = np.sqrt(np.maximum(np.diagonal(fim, axis1=-2, axis2=-1), 1e-150))
     correlation = fim / (scale[..., :, None] * scale[..., None, :])
-    return np.asarray(np.linalg.det(correlation) > _SMALLEST_DETERMINANT)
+    return np.asarray(np.linalg.eigvalsh(correlation)[..., 0] > SMALLEST_EIGENVALUE)
 
 
 def covariance_of(fim: Floats) -> Floats:
@@ -73,21 +78,21 @@ def reported_information(ofdm: Ofdm, information: Floats, form: Format) -> Float
 
 
 def unweighted_covariance(deployment: Deployment, jacobian: Floats, information: Floats) -> Floats:
-    """(..., 4, 4) of least squares on path lengths in m and their rates in m/s."""
+    """(..., 2d, 2d) of least squares on path lengths in m and their rates in m/s."""
     weight = np.diag(deployment.bin_sizes**2)
     normal = state_information(jacobian, weight)
     known = is_observable(information)
     noise = np.linalg.inv(np.where(known[..., None, None], information, np.eye(2)))
     spread = state_information(jacobian, weight @ noise @ weight)
     solvable = (is_observable(normal) & known.all(-1))[..., None, None]
-    inverse = np.linalg.inv(np.where(solvable, normal, np.eye(4)))
+    inverse = np.linalg.inv(np.where(solvable, normal, np.eye(normal.shape[-1])))
     return np.where(solvable, inverse @ spread @ inverse, np.inf)
 
 
 def fused_covariance(
     deployment: Deployment, jacobian: Floats, information: Floats, weighted: bool = True
 ) -> Floats:
-    """(..., 4, 4) the CRB, or the two-stage bound if `information` is that of reports."""
+    """(..., 2d, 2d) the CRB, or the two-stage bound if `information` is that of reports."""
     if weighted:
         return covariance_of(state_information(jacobian, information))
     return unweighted_covariance(deployment, jacobian, information)
@@ -96,12 +101,12 @@ def fused_covariance(
 def state_bound(
     scenario: Scenario, power_w: Floats, state: Floats, form: Format | None = None
 ) -> Floats:
-    """(..., 4, 4) for the first target at states (..., 4), given sensing powers (P, N, M).
+    """(..., 2d, 2d) for the first target at states (..., 2d), given sensing powers (P, N, M).
 
     Without a format it is the SLF CRB. Sample quantisation and fronthaul losses are left out.
     """
     deployment = Deployment.of(scenario)
-    gain = LinkBudget(scenario).echo_gain(state[..., :2])
+    gain = LinkBudget(scenario).echo_gain(position_of(state))
     information = link_information(deployment, power_w, gain)
     if form is not None:
         information = reported_information(scenario.ofdm, information, form)
@@ -110,15 +115,13 @@ def state_bound(
 
 
 def block_variances(covariance: Floats) -> tuple[Floats, Floats]:
-    """(..., 4, 4) to the traces (...) of the position block, m^2, and the velocity block."""
-    return (
-        covariance[..., 0, 0] + covariance[..., 1, 1],
-        covariance[..., 2, 2] + covariance[..., 3, 3],
-    )
+    """(..., 2d, 2d) to the traces (...) of the position block, m^2, and the velocity block."""
+    variances = np.diagonal(covariance, axis1=-2, axis2=-1)
+    return position_of(variances).sum(-1), velocity_of(variances).sum(-1)
 
 
 def weighted_crb(scenario: Scenario, covariance: Floats) -> float:
-    """The paper's objective, tr(W C), of one (4, 4) covariance."""
+    """The paper's objective, tr(W C), of one (2d, 2d) covariance."""
     if not np.isfinite(covariance).all():
         return np.inf
     position, velocity = block_variances(covariance)

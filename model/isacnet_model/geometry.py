@@ -1,18 +1,38 @@
 """Bistatic geometry, in a type that has no target in it.
 
-A state is (x, y, vx, vy) in m and m/s. Link `q * P + p` runs from transmitter p to receiver q.
-A link's coordinates are (delay, Doppler) in bins; an approaching target has positive Doppler.
+A state is a position in m followed by a velocity in m/s. Its length tells where it lives:
+(x, y, z, vx, vy, vz) anywhere in space, or (x, y, vx, vy) in the level plane that is searched.
+Link `q * P + p` runs from transmitter p to receiver q. Its coordinates are (delay, Doppler) in
+bins; an approaching target has positive Doppler.
 """
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from isacnet_model.arrays import Complexes, Floats, Ints
+from isacnet_model.arrays import Floats, Ints
 from isacnet_model.scenario import Ofdm, Scenario
 from isacnet_model.units import SPEED_OF_LIGHT_MPS, watts
+
+NEAREST_M = 1e-9  # stands in for a distance of 0, at which a direction has no meaning
+
+
+def spatial(vectors: Iterable[Sequence[float]]) -> Floats:
+    """A scenario's vectors as rows (n, 3). One that is written [x, y] has z = 0."""
+    return np.array([(*vector, 0)[:3] for vector in vectors], float).reshape(-1, 3)
+
+
+def position_of(state: Floats) -> Floats:
+    """(..., 2d) to (..., d)."""
+    return state[..., : state.shape[-1] // 2]
+
+
+def velocity_of(state: Floats) -> Floats:
+    """(..., 2d) to (..., d)."""
+    return state[..., state.shape[-1] // 2 :]
 
 
 @dataclass(frozen=True)
@@ -20,26 +40,38 @@ class Deployment:
     """All that an estimator may know of the world."""
 
     ofdm: Ofdm
-    tx_m: Floats  # (P, 2)
-    rx_m: Floats  # (Q, 2)
+    tx_m: Floats  # (P, 3)
+    rx_m: Floats  # (Q, 3)
     noise_w: float  # per RE
-    area_m: Floats  # (2, 2): x and y, by lower and upper limit
+    area_m: Floats  # (d, 2): each axis of the search, by lower and upper limit
     max_speed_mps: float
+    plane_height_m: float = 0.0  # of positions that have no z
 
     @classmethod
     def of(cls, scenario: Scenario) -> Self:
         return cls(
             scenario.ofdm,
-            np.array([tx.position_m for tx in scenario.tx], float),
-            np.array([rx.position_m for rx in scenario.rx], float),
+            spatial(tx.position_m for tx in scenario.tx),
+            spatial(rx.position_m for rx in scenario.rx),
             watts(scenario.sensing.noise_dbm),
             np.array(scenario.sensing.area_m, float),
             scenario.sensing.max_speed_mps,
+            scenario.sensing.target_height_m,
         )
+
+    @property
+    def dimensions(self) -> int:
+        """d: 2 if the target's height is known, and 3 if it is searched for."""
+        return len(self.area_m)
 
     @property
     def link_count(self) -> int:
         return len(self.tx_m) * len(self.rx_m)
+
+    @cached_property
+    def stations_m(self) -> Floats:
+        """(P + Q, 3) the transmitters, and then the receivers."""
+        return np.concatenate([self.tx_m, self.rx_m])
 
     @cached_property
     def link_tx(self) -> Ints:
@@ -50,6 +82,11 @@ class Deployment:
     def link_rx(self) -> Ints:
         """(L,) each link's receiver."""
         return np.repeat(np.arange(len(self.rx_m)), len(self.tx_m))
+
+    @cached_property
+    def link_ends(self) -> Ints:
+        """(L, 2) each link's two rows of `stations_m`."""
+        return np.column_stack([self.link_tx, len(self.tx_m) + self.link_rx])
 
     def links_of(self, receiver: int) -> Ints:
         return np.arange(len(self.tx_m)) + receiver * len(self.tx_m)
@@ -65,48 +102,57 @@ class Deployment:
     @cached_property
     def baselines_m(self) -> Floats:
         """(L,) the length of each link's direct path."""
-        return np.asarray(np.hypot(*(self.tx_m[self.link_tx] - self.rx_m[self.link_rx]).T))
+        return np.asarray(np.linalg.norm(self.tx_m[self.link_tx] - self.rx_m[self.link_rx], axis=1))
+
+    def as_searched(self, state: Floats) -> Floats:
+        """States (..., 4 or 6) with the search's axes, (..., 2d): z and vz are dropped or added."""
+        if state.shape[-1] == 2 * self.dimensions:
+            return state
+        if self.dimensions == 2:
+            return state[..., (0, 1, 3, 4)]
+        return np.insert(state, (2, 4), (self.plane_height_m, 0), axis=-1)
 
     def distances_m(self, position_m: Floats) -> tuple[Floats, Floats]:
-        """Positions (..., 2) to their distances (..., L) from each link's Tx, and from its Rx."""
-        distance = np.abs(_as_points(position_m) - self.stations)
-        return distance[..., self.link_tx], distance[..., len(self.tx_m) + self.link_rx]
+        """Positions (..., d) to their distances (..., L) from each link's Tx, and from its Rx."""
+        distance_m = self._legs(position_m)[1][..., 0]
+        return distance_m[..., self.link_ends[:, 0]], distance_m[..., self.link_ends[:, 1]]
 
     def coordinates(self, state: Floats) -> Floats:
-        """States (..., 4) to link coordinates (..., L, 2)."""
+        """States (..., 2d) to link coordinates (..., L, 2)."""
         return self.linearise(state)[0]
 
     def linearise(self, state: Floats) -> tuple[Floats, Floats]:
-        """States (..., 4) to link coordinates (..., L, 2) and their Jacobians (..., L, 2, 4)."""
-        # Plane vectors are complex numbers here, which keeps the count of array calls low.
-        offset = _as_points(state[..., :2]) - self.stations
-        distance = np.maximum(np.abs(offset), 1e-9)
-        direction = offset / distance
-        relative = _as_points(state[..., 2:]) * direction.conj()  # radial + j tangential
-        path_m, rate_mps = self.bin_sizes
-        # Per station: both coordinates, then the Jacobian's rows as (position, velocity).
-        parts = np.zeros((*offset.shape, 5), complex)
-        parts[..., 0].real = distance / path_m
-        parts[..., 0].imag = relative.real / -rate_mps
-        parts[..., 1] = direction / path_m
-        parts[..., 3] = direction * (relative.imag / distance) * (-1j / rate_mps)
-        parts[..., 4] = direction / -rate_mps
-        sums = self._station_sums @ parts.view(float)
-        return sums[..., :2], sums[..., 2:].reshape(*sums.shape[:-1], 2, 4)
+        """States (..., 2d) to link coordinates (..., L, 2) and their Jacobians (..., L, 2, 2d).
+
+        A station at distance r, from which the target lies along the unit vector u, adds r to
+        the path and -u.v to its rate of shrinking. By position these change as u and as
+        -(v - (u.v) u) / r, and the rate changes by velocity as -u. A link adds its two stations.
+        """
+        size = state.shape[-1] // 2
+        offset_m, distance_m = self._legs(position_of(state))
+        direction, velocity = offset_m / distance_m, velocity_of(state)[..., None, :]
+        radial = np.vecdot(direction, velocity)[..., None]
+        # For each station and coordinate: its value, and then its row of the Jacobian.
+        legs = np.zeros((*offset_m.shape[:-1], 2, 1 + 2 * size))
+        legs[..., 0, :1], legs[..., 0, 1 : 1 + size] = distance_m, direction
+        legs[..., 1, :1], legs[..., 1, 1 + size :] = -radial, -direction
+        legs[..., 1, 1 : 1 + size] = (radial * direction - velocity) / distance_m
+        legs /= self.bin_sizes[:, None]
+        links = legs.take(self.link_ends[:, 0], -3) + legs.take(self.link_ends[:, 1], -3)
+        return links[..., 0], links[..., 1:]
+
+    def stations_seen_from(self, dimensions: int) -> tuple[Floats, Floats]:
+        """The stations (P + Q, d) on d axes, and the squared height (P + Q,) that those omit."""
+        return self._stations_by_dimensions[dimensions]
 
     @cached_property
-    def stations(self) -> Complexes:
-        """(P + Q,) transmitters and then receivers, as x + jy."""
-        return _as_points(np.concatenate([self.tx_m, self.rx_m]))[:, 0]
+    def _stations_by_dimensions(self) -> dict[int, tuple[Floats, Floats]]:
+        above_m = self.stations_m[:, 2] - self.plane_height_m
+        return {2: (self.stations_m[:, :2].copy(), above_m**2), 3: (self.stations_m, 0 * above_m)}
 
-    @cached_property
-    def _station_sums(self) -> Floats:
-        """(L, P + Q) adds up the two legs of each link."""
-        one_hot = np.eye(len(self.stations))
-        sums: Floats = one_hot[self.link_tx] + one_hot[len(self.tx_m) + self.link_rx]
-        return sums
-
-
-def _as_points(pairs: Floats) -> Complexes:
-    """(..., 2) real to (..., 1) complex."""
-    return np.ascontiguousarray(pairs, float).view(complex)
+    def _legs(self, position_m: Floats) -> tuple[Floats, Floats]:
+        """From each station to positions (..., d): offsets (..., P + Q, d), distances (..., 1)."""
+        stations_m, omitted_m2 = self.stations_seen_from(position_m.shape[-1])
+        offset_m = position_m[..., None, :] - stations_m
+        distance_m = np.sqrt(np.vecdot(offset_m, offset_m) + omitted_m2)
+        return offset_m, np.maximum(distance_m, NEAREST_M)[..., None]

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
+    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
@@ -24,11 +25,19 @@ def _refuse_text_and_booleans(value: Any) -> Any:
     return value
 
 
+def _has_two_or_three(vector: tuple[float, ...]) -> tuple[float, ...]:
+    if len(vector) not in (2, 3):
+        raise ValueError(f"must be [x, y] or [x, y, z], not {list(vector)}")
+    return vector
+
+
 Number = Annotated[float, BeforeValidator(_refuse_text_and_booleans)]
 Whole = Annotated[int, BeforeValidator(_refuse_text_and_booleans)]
 Coordinate = Annotated[Number, Field(ge=-1e7, le=1e7)]
 Extent = Annotated[Number, Field(ge=0, le=1e7)]
 Pair = tuple[Coordinate, Coordinate]
+Vector = Annotated[tuple[Coordinate, ...], AfterValidator(_has_two_or_three)]
+Spread = Annotated[tuple[Extent, ...], AfterValidator(_has_two_or_three)]
 Decibels = Annotated[Number, Field(ge=-200, le=200)]
 Seconds = Annotated[Number, Field(ge=0, le=3600)]
 Capacity = Annotated[Number, Field(ge=1)]
@@ -86,7 +95,7 @@ class Ofdm(Table):
 
 
 class Station(Table):
-    position_m: Pair
+    position_m: Vector
     clock_offset_s: Number = Field(default=0, ge=-1e-3, le=1e-3)
     carrier_offset_hz: Number = Field(default=0, ge=-1e6, le=1e6)
     ray_resource: str | None = None
@@ -108,28 +117,29 @@ class Rx(Station):
 
 
 class User(Table):
-    position_m: Pair
+    position_m: Vector
     radius_m: Extent = 0
 
 
 class Target(Table):
-    position_m: Pair
-    velocity_mps: Pair = (0, 0)
-    position_spread_m: tuple[Extent, Extent] = (0, 0)
-    velocity_spread_mps: tuple[Extent, Extent] = (0, 0)
+    position_m: Vector
+    velocity_mps: Vector = (0, 0)
+    position_spread_m: Spread = (0, 0)
+    velocity_spread_mps: Spread = (0, 0)
     rcs_dbsm: Decibels = 0
     motion: Literal["none", "constant-velocity"] = "none"
 
 
 class Clutter(Table):
-    position_m: Pair
+    position_m: Vector
     rcs_dbsm: Decibels = 0
 
 
 class Sensing(Table):
     snr_db: Number = Field(default=30, ge=-100, le=120)
     noise_dbm: Decibels = -80
-    area_m: tuple[Pair, Pair] = ((-70, 70), (-70, 70))
+    area_m: tuple[Pair, ...] = ((-70, 70), (-70, 70))
+    target_height_m: Coordinate = 0
     max_speed_mps: Number = Field(default=30, gt=0, le=1e5)
     link_budget: Literal["snr", "radar"] = "snr"
     antenna_gain_db: Decibels = 0
@@ -139,9 +149,12 @@ class Sensing(Table):
 
     @field_validator("area_m")
     @classmethod
-    def _limits_ascend(cls, area_m: tuple[Pair, Pair]) -> tuple[Pair, Pair]:
-        if any(low >= high for low, high in area_m):
-            raise ValueError("must be [[x_min, x_max], [y_min, y_max]], each minimum first")
+    def _limits_ascend(cls, area_m: tuple[Pair, ...]) -> tuple[Pair, ...]:
+        if len(area_m) not in (2, 3) or any(low >= high for low, high in area_m):
+            raise ValueError(
+                "must be [[x_min, x_max], [y_min, y_max]], and to search heights also "
+                "[z_min, z_max], each minimum first; a known height is sensing.target_height_m"
+            )
         return area_m
 
     @property

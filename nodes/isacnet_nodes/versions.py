@@ -3,7 +3,7 @@
 import platform
 from importlib import metadata
 
-_PACKAGES = ("isacnet", "numpy", "scipy", "cvxpy", "clarabel", "ray", "pyzmq", "msgpack")
+_PACKAGES = ("isacnet", "numpy", "scipy", "numba", "cvxpy", "clarabel", "ray", "pyzmq", "msgpack")
 
 
 def versions() -> dict[str, str]:

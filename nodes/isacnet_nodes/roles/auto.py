@@ -7,8 +7,6 @@ import numpy as np
 
 from isacnet_model import bounds
 from isacnet_model.arrays import Floats
-from isacnet_model.extraction.multipath import noise_peak_count
-from isacnet_model.extraction.window import search_limits
 from isacnet_model.geometry import Deployment
 from isacnet_model.link_budget import LinkBudget
 from isacnet_model.modes import AUTO, Format, parse_format
@@ -18,6 +16,8 @@ from isacnet_nodes.wire import bfp
 from isacnet_nodes.wire.encoding import encode, wire_bytes
 from isacnet_nodes.wire.messages import Load, Uplink
 from isacnet_nodes.wire.payloads import payload_bytes
+from isacnet_signal.multipath import noise_peak_count
+from isacnet_signal.window import search_limits
 
 _FORMATS = [
     parse_format(name)

@@ -3,13 +3,13 @@
 import numpy as np
 
 from isacnet_fusion.fuser import Contribution
-from isacnet_model.extraction.window import search_limits
 from isacnet_model.geometry import Deployment
 from isacnet_model.modes import Format
 from isacnet_model.pilots import Pilots
 from isacnet_nodes.wire import payloads
 from isacnet_nodes.wire.encoding import BadMessage
 from isacnet_nodes.wire.messages import Uplink
+from isacnet_signal.window import search_limits
 
 
 class Decoder:

@@ -5,15 +5,15 @@ from functools import cached_property
 import numpy as np
 
 from isacnet_model.arrays import Bools, Complexes
-from isacnet_model.extraction.correlator import Correlator, Echoes
-from isacnet_model.extraction.fft_peaks import FftExtractor
-from isacnet_model.extraction.multipath import resolved_peaks
-from isacnet_model.extraction.peaks import Peaks, ml_peaks
-from isacnet_model.extraction.window import Window
 from isacnet_model.geometry import Deployment
 from isacnet_model.modes import Format
 from isacnet_model.pilots import Pilots
 from isacnet_nodes.wire import payloads
+from isacnet_signal.correlator import Correlator, Echoes
+from isacnet_signal.fft_peaks import FftExtractor
+from isacnet_signal.multipath import resolved_peaks
+from isacnet_signal.peaks import Peaks, ml_peaks
+from isacnet_signal.window import Window
 
 _ONE_ROW = np.zeros(1, int)
 

@@ -5,7 +5,6 @@ import numpy as np
 from isacnet_model.arrays import Bools, Complexes
 from isacnet_model.channel.antenna import Antenna
 from isacnet_model.channel.ray_traced import scene_of
-from isacnet_model.extraction.front_end import FrontEnd
 from isacnet_model.geometry import Deployment
 from isacnet_model.modes import Format
 from isacnet_nodes.job import Job
@@ -15,6 +14,7 @@ from isacnet_nodes.wire.encoding import BadMessage
 from isacnet_nodes.wire.messages import DRIVER, FUSION, Air, Echo, Message, Outbox, Uplink
 from isacnet_nodes.wire.payloads import pack_samples, read_samples
 from isacnet_nodes.wire.schedule import NodePlan
+from isacnet_signal.front_end import FrontEnd
 
 Parts = tuple[bytes, ...]  # one sender's samples, per allocation
 

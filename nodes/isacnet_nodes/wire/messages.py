@@ -136,10 +136,12 @@ class LinkResult(NamedTuple):
 
 class ModeResult(NamedTuple):
     status: StrictStr
-    states: StrictBytes = b""  # float64 (T, 4)
-    tracks: StrictBytes = b""  # float64 (T, 5, 4): each one's state, then its covariance
+    states: StrictBytes = b""  # float64 (T, 2d)
+    tracks: StrictBytes = b""  # float64 (T, 1 + 2d, 2d): each one's state, then its covariance
     noise_w: StrictBytes = b""  # float64 (L,), infinite for a link that took no part
     links: Many[LinkResult] = ()  # per receiver
+    track_ids: Many[Count] = ()  # of each estimate's track
+    capped: StrictBool = False  # the search ran into its limit on boxes
 
 
 class Fused(NamedTuple):

@@ -7,12 +7,12 @@ import numpy as np
 
 from isacnet_model.arrays import Bools, Complexes, Floats
 from isacnet_model.bounds import lattice_covariance
-from isacnet_model.extraction.peaks import Peaks
 from isacnet_model.modes import Format
 from isacnet_model.pilots import Pilots
 from isacnet_model.scenario import Ofdm
 from isacnet_nodes.wire import bfp
 from isacnet_nodes.wire.encoding import BadMessage
+from isacnet_signal.peaks import Peaks
 
 _SAMPLE = np.dtype("<c8")
 _SCALE = np.dtype("<f4")

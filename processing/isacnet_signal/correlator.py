@@ -10,9 +10,9 @@ from functools import cached_property
 import numpy as np
 
 from isacnet_model.arrays import Complexes, Floats, Ints
-from isacnet_model.extraction.kernels import kernel_for
-from isacnet_model.extraction.window import Window
 from isacnet_model.pilots import Pilots
+from isacnet_signal.kernels import kernel_for
+from isacnet_signal.window import Window
 
 
 class Correlator:

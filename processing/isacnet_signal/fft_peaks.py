@@ -4,11 +4,11 @@ import numpy as np
 
 from isacnet_model.arrays import Floats, Ints
 from isacnet_model.bounds import lattice_covariance
-from isacnet_model.extraction.correlator import Correlator, Echoes
-from isacnet_model.extraction.peaks import Peaks, highest_cells, ml_peaks, peaks_with_covariance
-from isacnet_model.extraction.window import CELLS_PER_BIN, Window
 from isacnet_model.geometry import Deployment
 from isacnet_model.pilots import Pilots
+from isacnet_signal.correlator import Correlator, Echoes
+from isacnet_signal.peaks import Peaks, highest_cells, ml_peaks, peaks_with_covariance
+from isacnet_signal.window import CELLS_PER_BIN, Window
 
 _NEIGHBOURS = np.array([(i, j) for i in (-1, 0, 1) for j in (-1, 0, 1)])
 _RIVAL_PEAKS = 3

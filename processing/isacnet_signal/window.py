@@ -46,11 +46,11 @@ class Window:
 
 def search_limits(deployment: Deployment) -> tuple[Floats, Floats]:
     """The lowest and the highest coordinates (L, 2) of a target in the search, in bins."""
-    samples = 33
-    x_m, y_m = (np.linspace(low, high, samples) for low, high in deployment.area_m)
-    path_m = sum(deployment.distances_m(np.stack(np.meshgrid(x_m, y_m), -1).reshape(-1, 2)))
+    axes_m = np.linspace(*deployment.area_m.T, 1 + 2 ** (7 - deployment.dimensions), axis=1)
+    points_m = np.stack(np.meshgrid(*axes_m), -1).reshape(-1, deployment.dimensions)
+    path_m = sum(deployment.distances_m(points_m))
     # Between samples a path can be shorter by their diagonal; the longest ends at a corner.
-    slack_m = np.hypot(x_m[1] - x_m[0], y_m[1] - y_m[0])
+    slack_m = np.linalg.norm(axes_m[:, 1] - axes_m[:, 0])
     shortest_m = np.maximum(np.min(path_m, 0) - slack_m, deployment.baselines_m)
     rate_mps = np.full(deployment.link_count, 2 * deployment.max_speed_mps)
     return (

@@ -1,14 +1,14 @@
 import numpy as np
 import pytest
 
-from isacnet_model.extraction.correlator import Correlator, Echoes
-from isacnet_model.extraction.fft_peaks import FftExtractor
-from isacnet_model.extraction.multipath import resolved_peaks
-from isacnet_model.extraction.peaks import ml_peaks
-from isacnet_model.extraction.window import Window
 from isacnet_model.geometry import Deployment
 from isacnet_model.pilots import Pilots
 from isacnet_model.streams import complex_noise
+from isacnet_signal.correlator import Correlator, Echoes
+from isacnet_signal.fft_peaks import FftExtractor
+from isacnet_signal.multipath import resolved_peaks
+from isacnet_signal.peaks import ml_peaks
+from isacnet_signal.window import Window
 from scenarios import paper, random_powers
 
 DEPLOYMENT = Deployment.of(paper())

@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 
 from isacnet_model.arrays import Bools, Complexes, Floats
-from isacnet_model.extraction.ascent import ascend
-from isacnet_model.extraction.correlator import Echoes
-from isacnet_model.extraction.peaks import Peaks, highest_cells, ml_peaks, peaks_with_covariance
+from isacnet_signal.ascent import ascend
+from isacnet_signal.correlator import Echoes
+from isacnet_signal.peaks import Peaks, highest_cells, ml_peaks, peaks_with_covariance
 
 _RIDGE = 1e-9  # two paths may fall on one point of a link
 _LONGEST_STEP_BINS = 0.2

@@ -9,7 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from isacnet_model.arrays import Bools, Complexes, Floats
-from isacnet_model.extraction.window import Window
+from isacnet_signal.window import Window
 
 
 class Kernel(Protocol):

@@ -9,12 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from isacnet_model.arrays import Complexes, Floats
-from isacnet_model.extraction.clutter import WARMUP_REFITS, StaticResponse, static_part
-from isacnet_model.extraction.correlator import Correlator, Echoes
-from isacnet_model.extraction.multipath import fit_paths, resolve_paths
-from isacnet_model.extraction.target_fit import TargetFit, settle
-from isacnet_model.extraction.window import CELLS_PER_BIN, Window
 from isacnet_model.pilots import Pilots
+from isacnet_signal.clutter import WARMUP_REFITS, StaticResponse, static_part
+from isacnet_signal.correlator import Correlator, Echoes
+from isacnet_signal.multipath import fit_paths, resolve_paths
+from isacnet_signal.target_fit import TargetFit, settle
+from isacnet_signal.window import CELLS_PER_BIN, Window
 
 _MOST_STATIC_PATHS = 16
 _DIRECT_PATH_SHARE = 0.05  # the least, of all the static power

@@ -10,9 +10,9 @@ from functools import partial
 import numpy as np
 
 from isacnet_model.arrays import Bools, Complexes, Floats
-from isacnet_model.extraction.correlator import Echoes
-from isacnet_model.extraction.target_fit import TargetFit, settle
 from isacnet_model.pilots import Pilots
+from isacnet_signal.correlator import Echoes
+from isacnet_signal.target_fit import TargetFit, settle
 
 WARMUP_REFITS = 4
 

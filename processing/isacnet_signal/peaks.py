@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from isacnet_model.arrays import Floats
-from isacnet_model.extraction.ascent import tolerance
-from isacnet_model.extraction.correlator import Echoes
+from isacnet_signal.ascent import tolerance
+from isacnet_signal.correlator import Echoes
 
 _LONGEST_STEP_BINS = 0.2
 _MAX_STEPS = 8

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from isacnet_model.arrays import Complexes
-from isacnet_model.extraction.correlator import Echoes
-from isacnet_model.extraction.multipath import fit_paths, noise_threshold, resolve_paths
+from isacnet_signal.correlator import Echoes
+from isacnet_signal.multipath import fit_paths, noise_threshold, resolve_paths
 
 _MOST_GRADIENT_STEPS = 60
 _NEGLIGIBLE = 1e-4  # of the noise on one RE

@@ -3,11 +3,11 @@
 import numpy as np
 
 from isacnet_model.arrays import Bools, Complexes, Floats
-from isacnet_model.extraction.calibration import Offsets, calibrate
-from isacnet_model.extraction.clutter import StaticResponse, learn_clutter
-from isacnet_model.extraction.correlator import Echoes
-from isacnet_model.extraction.target_fit import TargetFit, settle
 from isacnet_model.pilots import Pilots
+from isacnet_signal.calibration import Offsets, calibrate
+from isacnet_signal.clutter import StaticResponse, learn_clutter
+from isacnet_signal.correlator import Echoes
+from isacnet_signal.target_fit import TargetFit, settle
 
 _UPDATE_REFITS = 3
 

@@ -1,1 +1,0 @@
-"""From received samples to delays and Dopplers, with no knowledge of the target."""
