@@ -11,6 +11,7 @@ from isacnet._progress import progress_bar
 from isacnet._report import write_report
 from isacnet._results import folder as files
 from isacnet._results.summary import PlanningSummary
+from isacnet._scene_checks import height_warnings
 from isacnet._validity import scenario_warnings
 from isacnet_model.errors import InputError
 from isacnet_model.plan import Plan, PlanSummary, summarise_plan
@@ -48,7 +49,7 @@ def plan(
         plans, summaries = _plan_schemes(loaded, compare, progress)
         chosen, own = plans[loaded.planner.scheme], summaries[loaded.planner.scheme]
         assert isinstance(own, PlanSummary)
-        warnings = [*scenario_warnings(loaded), *chosen.notes]
+        warnings = [*scenario_warnings(loaded), *height_warnings(loaded), *chosen.notes]
         for warning in warnings:
             logger.warning(warning)
         summary = PlanningSummary(

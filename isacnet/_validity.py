@@ -1,13 +1,12 @@
 """Where a scenario goes past what the model and the search can cover."""
 
-import math
-
 import numpy as np
 
-from isacnet_fusion.positions import position_counts
+from isacnet._mirrors import mirror_warnings
 from isacnet_model import limits
 from isacnet_model.errors import InputError
 from isacnet_model.geometry import Deployment
+from isacnet_model.observability import require_observable_somewhere
 from isacnet_model.scenario import Scenario
 from isacnet_signal.window import Window, search_limits
 
@@ -31,11 +30,11 @@ def scenario_warnings(scenario: Scenario) -> list[str]:
             f"Dopplers at sensing.max_speed_mps reach {doppler_hz:.0f} Hz, past a tenth of the "
             f"subcarrier spacing; inter-carrier interference {left_out}"
         )
-    if _is_mirrored(deployment):
+    if deployment.dimensions == 3 and deployment.plane_height_m:
         warnings.append(
-            "the stations stand on one line, so a target looks like its mirror image and such "
-            "frames get the status `ambiguous`; keep sensing.area_m to one side of the line"
+            "sensing.target_height_m has no effect, since sensing.area_m gives heights to search"
         )
+    warnings += mirror_warnings(deployment)
     spans = zip(
         ("delay", "doppler"), (high - low).max(0), scenario.sidelobe_window_bins, strict=True
     )
@@ -48,24 +47,14 @@ def scenario_warnings(scenario: Scenario) -> list[str]:
     return warnings
 
 
-def _is_mirrored(deployment: Deployment) -> bool:
-    """Whether all stations lie on a line that cuts the area."""
-    stations = deployment.stations_m @ [1, 1j, 0]
-    offsets = stations - stations[0]
-    along = offsets[np.abs(offsets).argmax()].conjugate()
-    corners = deployment.area_m[0, :, None] + 1j * deployment.area_m[1] - stations[0]
-    sides, tolerance = (corners * along).imag, 1e-6 * abs(along) ** 2
-    on_line = np.abs((offsets * along).imag).max() <= tolerance
-    return bool(on_line and sides.min() < -tolerance and sides.max() > tolerance)
-
-
 def check_search(scenario: Scenario) -> None:
     deployment, ofdm = Deployment.of(scenario), scenario.ofdm
     if deployment.link_count < 2:
         raise InputError(
             "tx, rx: one transmitter with one receiver can observe neither position nor velocity; "
-            "add a station"
+            + ("add a station" if deployment.dimensions == 2 else "with heights, add two stations")
         )
+    require_observable_somewhere(deployment)
     low, high = search_limits(deployment)
     delay_span, doppler_span = (high - low).max(0)
     if delay_span >= ofdm.subcarriers - 1:
@@ -79,15 +68,9 @@ def check_search(scenario: Scenario) -> None:
         raise InputError(
             f"sensing.max_speed_mps: Dopplers alias on this grid from {top_mps:.4g} m/s"
         )
-    window = Window.of_search(deployment)
-    sizes = {
-        "sensing.area_m: links x positions": math.prod(position_counts(deployment)),
-        "sensing.area_m and max_speed_mps: links x delay-Doppler cells": window.cells,
-    }
-    sizes = {what: size * deployment.link_count for what, size in sizes.items()}
-    sizes["sensing.area_m: delay cells x subcarriers"] = window.shape[0] * ofdm.subcarriers
-    for what, size in sizes.items():
-        if size > limits.MAX_SEARCH_ENTRIES:
-            raise InputError(
-                f"{what} of the search is {size:,}; the limit is {limits.MAX_SEARCH_ENTRIES:,}"
-            )
+    size = Window.of_search(deployment).cells * deployment.link_count
+    if size > limits.MAX_SEARCH_ENTRIES:
+        raise InputError(
+            "sensing.area_m and max_speed_mps: links x delay-Doppler cells of the search is "
+            f"{size:,}; the limit is {limits.MAX_SEARCH_ENTRIES:,}"
+        )

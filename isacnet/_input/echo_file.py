@@ -7,7 +7,9 @@ import numpy as np
 
 from isacnet._input.array_file import ArrayFile
 from isacnet_model.arrays import Complexes, Floats
+from isacnet_model.geometry import Deployment
 from isacnet_model.limits import MAX_SNR_DB
+from isacnet_model.observability import KNOWN_HEIGHT
 from isacnet_model.pilots import Pilots
 from isacnet_model.scenario import Scenario
 from isacnet_model.units import watts
@@ -26,7 +28,9 @@ class EchoFile:
         if not self.frames:
             raise file.error("`echo` holds no frames")
         self.pilots = self._read_pilots((len(scenario.tx), *scenario.ofdm.shape))
-        self.truth = read_truth(file, self.frames) if "truth" in file else None
+        self.truth = (
+            read_truth(file, self.frames, Deployment.of(scenario)) if "truth" in file else None
+        )
         largest = watts(scenario.sensing.noise_dbm + MAX_SNR_DB) ** 0.5
         for frame, grids in enumerate(file.slices("echo", self._shape)):
             if not np.isfinite(grids).all():
@@ -57,11 +61,21 @@ class EchoFile:
         return Pilots.from_grids(grids)
 
 
-def read_truth(file: ArrayFile, frames: int) -> Floats:
-    """(frames, T, 4). The frame axis of one frame, or the target axis of one, may be left out."""
+def read_truth(file: ArrayFile, frames: int, deployment: Deployment) -> Floats:
+    """(frames, T, 6). The frame axis of one frame, or the target axis of one, may be left out.
+
+    Four columns are a state in the searched plane.
+    """
     truth = file.finite("truth", "iuf").astype(float)
-    if truth.shape[-1:] != (4,) or truth.ndim > 3 or (len(truth) != frames and frames > 1):
-        raise file.wrong_shape("truth", "frames, targets, x y vx vy", (4,))
+    size = 2 * deployment.dimensions
+    if truth.shape[-1:] not in ((4,), (6,)) or truth.ndim > 3 or frames not in (1, len(truth)):
+        names = "x y vx vy" if size == 4 else "x y z vx vy vz"
+        raise file.wrong_shape("truth", f"frames, targets, {names}", (size,))
     if truth.ndim == 3 and len(truth) != frames:
         raise file.error(f"`truth` has {len(truth)} frames, and the rest of the file {frames}")
-    return truth.reshape(frames, truth.size // (4 * frames), 4)
+    if (columns := truth.shape[-1]) < size:
+        raise file.error(
+            "`truth` has no heights, and sensing.area_m searches them; give it the six columns "
+            f"x y z vx vy vz, leave it out, or {KNOWN_HEIGHT}"
+        )
+    return deployment.in_space(truth.reshape(frames, truth.size // (columns * frames), columns))

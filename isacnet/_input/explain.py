@@ -8,6 +8,8 @@ from pydantic import BaseModel, ValidationError
 
 from isacnet._input.toml_file import DECIMAL_COMMA
 
+_VECTORS = ("position_m", "velocity_mps", "position_spread_m", "velocity_spread_mps")
+
 
 def explain(error: ValidationError, model: type[BaseModel]) -> tuple[str, str]:
     """The dotted key, with entries counted from 1, and a message that starts with it."""
@@ -35,14 +37,22 @@ def explain(error: ValidationError, model: type[BaseModel]) -> tuple[str, str]:
         cause = f"needs two values, not {given!r}; {DECIMAL_COMMA}"
     elif kind == "tuple_type":
         form = f"written [[{key}]], with double brackets" if is_list_of_tables else "a list"
+        form = "[x, y] or [x, y, z]" if key.endswith(_VECTORS) else form
         cause = f"must be {form}, not {given!r:.60}"
     elif kind == "model_type":
         cause = f"must be a table, not {given!r:.60}"
     elif kind != "value_error":
         cause = f"{cause.replace('Input should', 'must')}, not {given!r:.60}"
-    elif isinstance(given, str) and re.fullmatch(r"[-+]?[\d.]+,\d+", given):
+    elif _has_decimal_comma(key, given):
         cause += f"; {DECIMAL_COMMA}"
     return key, f"{key}: {cause}"
+
+
+def _has_decimal_comma(key: str, given: Any) -> bool:
+    """In a list, such a comma shows as one value too many."""
+    if isinstance(given, list):
+        return key.endswith(_VECTORS) and len(given) > 3
+    return isinstance(given, str) and re.fullmatch(r"[-+]?[\d.]+,\d+", given) is not None
 
 
 def _table_at(model: type[BaseModel], place: tuple[Any, ...]) -> type[BaseModel] | None:

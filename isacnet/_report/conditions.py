@@ -10,7 +10,7 @@ from isacnet._report.page import Block, Chart, Heading
 from isacnet._results.summary import RunSummary
 from isacnet._results.tables import Table, number
 from isacnet_model.channel.ray_traced import TracedPaths
-from isacnet_model.geometry import Deployment
+from isacnet_model.geometry import Deployment, position_of, spatial
 from isacnet_model.link_budget import LinkBudget, nominal_state
 from isacnet_model.scenario import Scenario
 from isacnet_model.units import SPEED_OF_LIGHT_MPS
@@ -41,7 +41,7 @@ def _link_names(deployment: Deployment) -> list[str]:
 
 
 def _budget_table(scenario: Scenario, summary: RunSummary) -> Table:
-    deployment, position_m = Deployment.of(scenario), nominal_state(scenario)[:2]
+    deployment, position_m = Deployment.of(scenario), position_of(nominal_state(scenario))
     gain = LinkBudget(scenario).echo_gain(position_m)
     echo_w = gain * np.array(summary.plan.sensing_power_w)[deployment.link_tx]
     rows = [
@@ -127,11 +127,13 @@ def _clutter(scenario: Scenario, summary: RunSummary) -> Iterator[Block]:
         )
     else:
         yield "Nothing removes the static paths, and the bounds leave them out."
+    places_m = spatial(one.position_m for one in scenario.clutter)
+    axes = "xyz" if places_m[:, 2].any() else "xy"
     rows = [
-        [str(index), *(f"{value:g}" for value in (*one.position_m, one.rcs_dbsm))]
-        for index, one in enumerate(scenario.clutter, 1)
+        [str(index + 1), *(f"{value:g}" for value in (*places_m[index, : len(axes)], one.rcs_dbsm))]
+        for index, one in enumerate(scenario.clutter)
     ]
-    yield Table("Clutter", ["scatterer", "x\nm", "y\nm", "RCS\ndBsm"], rows)
+    yield Table("Clutter", ["scatterer", *(f"{axis}\nm" for axis in axes), "RCS\ndBsm"], rows)
 
 
 def _clocks(scenario: Scenario) -> Iterator[Block]:

@@ -81,6 +81,8 @@ def _replanning_table(summary: RunSummary) -> tables.Table:
         ]
         for plan in summary.plans
     ]
-    header = ["plan", "from\nframe", "for x\nm", "y\nm", "vx\nm/s", "vy\nm/s", "sensing\nREs"]
+    axes = "xyz"[: summary.dimensions]
+    state = [f"{axis}\nm" for axis in axes] + [f"v{axis}\nm/s" for axis in axes]
+    header = ["plan", "from\nframe", f"for {state[0]}", *state[1:], "sensing\nREs"]
     header += ["pushed\nbytes", "formats\nof auto"]
     return tables.Table("Replanning", header, rows, ["The map above shows the first plan."])

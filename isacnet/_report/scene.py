@@ -70,7 +70,7 @@ def _draw_deployment(axes: Axes, scenario: Scenario) -> list[Line2D]:
     entries += axes.plot(*corners, color=style.GREY, linewidth=0.6, label="area")
     area_maps.draw_stations(axes, scenario)
     for label, marker, places_m in (
-        ("user", "+", user_positions_m(scenario)),
+        ("user", "+", user_positions_m(scenario)[:, :2]),
         ("clutter", "x", np.array([one.position_m for one in scenario.clutter])),
     ):
         if len(places_m):
@@ -79,7 +79,7 @@ def _draw_deployment(axes: Axes, scenario: Scenario) -> list[Line2D]:
     if len(stations) <= _MOST_NAMES:
         sites: dict[tuple[float, float], list[str]] = {}
         for name, station in zip(scenario.node_names, stations, strict=False):
-            sites.setdefault(station.position_m, []).append(name)
+            sites.setdefault((station.position_m[0], station.position_m[1]), []).append(name)
         for site_m, names in sites.items():
             offset = (0, 5) if 2 * site_m[1] >= bottom + top else (0, -11)
             placing: dict[str, Any] = {"textcoords": "offset points", "ha": "center", "size": 7}

@@ -11,6 +11,7 @@ from isacnet._results.estimates import Estimates
 from isacnet._results.scoring import OK
 from isacnet._results.summary import RunSummary
 from isacnet_model.arrays import Floats
+from isacnet_model.geometry import position_of
 from isacnet_nodes.roles.fusion import WARMUP
 
 _MOST_PANELS = 8
@@ -37,7 +38,7 @@ def error_chart(summary: RunSummary, estimates: dict[str, Estimates]) -> Chart:
 
 
 def _distance_m(states: Floats, rows: Estimates) -> Floats:
-    return np.asarray(np.hypot(*(states - rows.truth)[:, :2].T))
+    return np.asarray(np.linalg.norm(position_of(states - rows.truth), axis=1))
 
 
 def _error_range_m(estimates: dict[str, Estimates]) -> tuple[float, float]:

@@ -1,30 +1,34 @@
 """`frames.csv` as arrays."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from isacnet._results.rows import STATE, TRACK, TRUTH, FrameRow, read_rows
+from isacnet._results.rows import FrameRow, read_dimensions, read_rows
 from isacnet_model.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
 class Estimates:
-    """One mode's rows. States are (x, y, vx, vy) in m and m/s; what is unknown is NaN."""
+    """One mode's rows, in m and m/s. What is unknown is NaN.
+
+    States are (x, y, vx, vy), or (x, y, z, vx, vy, vz) where heights are searched.
+    """
 
     frame: Ints  # (rows,)
     target: Ints  # (rows,) -1 for a false alarm
     status: NDArray[np.str_]  # (rows,)
     receivers: Ints  # (rows,)
     plan: Ints  # (rows,)
-    state: Floats  # (rows, 4)
-    truth: Floats  # (rows, 4)
-    track: Floats  # (rows, 4)
+    state: Floats  # (rows, 4 or 6)
+    truth: Floats  # (rows, 4 or 6)
+    track: Floats  # (rows, 4 or 6)
     position_bound_m: Floats  # (rows,)
     velocity_bound_mps: Floats  # (rows,)
+    track_id: Ints = field(default_factory=lambda: np.zeros(0, int))  # (rows,) -1 for no track
 
 
 def read_estimates(folder: Path, frames: int) -> dict[str, Estimates]:
@@ -34,6 +38,7 @@ def read_estimates(folder: Path, frames: int) -> dict[str, Estimates]:
         lambda row: row.frame < frames, read_rows(folder / "frames.csv", FrameRow)
     ):
         by_mode.setdefault(row.mode, []).append(row)
+    unknown = (np.nan,) * (2 * read_dimensions(folder / "frames.csv"))
     return {
         mode: Estimates(
             frame=np.array([row.frame for row in rows]),
@@ -41,11 +46,12 @@ def read_estimates(folder: Path, frames: int) -> dict[str, Estimates]:
             status=np.array([row.status for row in rows]),
             receivers=np.array([row.receivers for row in rows]),
             plan=np.array([row.plan for row in rows]),
-            state=np.array([row[STATE] for row in rows], float),
-            truth=np.array([row[TRUTH] for row in rows], float),
-            track=np.array([row[TRACK] for row in rows], float),
+            state=np.array([row.state or unknown for row in rows], float),
+            truth=np.array([row.truth or unknown for row in rows], float),
+            track=np.array([row.track or unknown for row in rows], float),
             position_bound_m=np.array([row.position_bound_m for row in rows], float),
             velocity_bound_mps=np.array([row.velocity_bound_mps for row in rows], float),
+            track_id=np.array([-1 if row.track_id is None else row.track_id for row in rows]),
         )
         for mode, rows in by_mode.items()
     }

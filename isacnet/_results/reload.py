@@ -5,7 +5,7 @@ from pathlib import Path
 from isacnet._input.scenario_file import load_scenario
 from isacnet._results.folder import read_summary, write_summary
 from isacnet._results.summary import PlanningSummary, RunSummary
-from isacnet._results.tally import tally_run
+from isacnet._results.tally import tally_run, tally_warnings
 
 
 def settled_summary(folder: Path) -> RunSummary | PlanningSummary:
@@ -13,6 +13,7 @@ def settled_summary(folder: Path) -> RunSummary | PlanningSummary:
     summary = read_summary(folder)
     if isinstance(summary, RunSummary) and summary.status in ("running", "abandoned"):
         tally_run(folder, load_scenario(folder / "scenario.toml"), summary)
+        summary.warnings = list(dict.fromkeys([*summary.warnings, *tally_warnings(summary)]))
         summary.status = "abandoned"
         write_summary(folder, summary)
     return summary

@@ -14,8 +14,9 @@ from isacnet._results.recording import Recorder
 from isacnet._results.rows import FrameRow, LinkRow, RowWriter
 from isacnet._results.scoring import Scorer
 from isacnet._results.summary import PlanRecord, RunSummary
-from isacnet._results.tally import tally_run
+from isacnet._results.tally import tally_run, tally_warnings
 from isacnet._results.truth import truth_source
+from isacnet_model.geometry import Deployment
 from isacnet_model.plan import Plan, PlanSummary, summarise_plan
 from isacnet_nodes.conductor import FrameOutcome
 from isacnet_nodes.plan_keeper import PlanNews
@@ -35,6 +36,8 @@ class RunLog:
         self._folder, self._scenario = folder, job.scenario
         self.plan, plan_summary = _first_plan(prepared, first)
         self.summary = RunSummary(versions(), backend, plan_summary, warnings=[*prepared.warnings])
+        deployment = Deployment.of(job.scenario)
+        self.summary.dimensions = deployment.dimensions
         source = echoes or job.traced
         self.summary.has_truth = source is None or source.truth is not None
         self._truth_of = truth_source(job, echoes.truth if echoes else None, self._warn)
@@ -43,11 +46,11 @@ class RunLog:
         files.clear_results(folder, keep=prepared.input_files)
         files.write_scenario(folder, job.scenario, prepared.rerun_hint)
         write_plan(folder / "plan.npz", self.plan)
-        self._frames = RowWriter(folder / "frames.csv", FrameRow._fields)
-        self._links = RowWriter(folder / "fronthaul.csv", LinkRow._fields)
+        self._frames = RowWriter(folder / "frames.csv", FrameRow, deployment.dimensions)
+        self._links = RowWriter(folder / "fronthaul.csv", LinkRow, deployment.dimensions)
         self._recorder: Recorder | None = None
         if job.record:
-            self._recorder = Recorder(folder / "echoes.npz", first.pilots[0], len(job.scenario.rx))
+            self._recorder = Recorder(folder / "echoes.npz", first.pilots[0], deployment)
         self._started = self._ended = time.monotonic()
         self._plan_wait_s = 0.0
         self._saved_at, self._unsaved = -_SAVE_EVERY_S, True
@@ -98,6 +101,8 @@ class RunLog:
             self._recorder.close()
         summary = self.summary
         tally_run(self._folder, self._scenario, summary)
+        for warning in tally_warnings(summary):
+            self._warn(warning)
         summary.status = status
         if summary.frames:
             working_s = self._ended - self._started - self._plan_wait_s

@@ -5,12 +5,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from isacnet._results.rows import FrameRow, LinkRow
+from isacnet._results.rows import FrameRow, LinkRow, distances
 from isacnet_fusion.estimate import NO_DETECTION
 from isacnet_model import bounds
 from isacnet_model.arrays import Floats
 from isacnet_model.channel.scene import Truth
-from isacnet_model.geometry import Deployment
+from isacnet_model.geometry import Deployment, position_of, velocity_of
 from isacnet_model.modes import AUTO, parse_format
 from isacnet_model.pilots import Pilots
 from isacnet_model.scenario import Scenario
@@ -19,7 +19,6 @@ from isacnet_nodes.wire.messages import ModeResult
 
 OK, MISSED = "ok", "missed"
 Bounds = list[tuple[float | None, float | None]]  # per target: position in m, velocity in m/s
-_UNKNOWN = (None,) * 4
 
 
 class Scorer:
@@ -36,7 +35,10 @@ class Scorer:
     def rows(self, outcome: FrameOutcome) -> tuple[list[FrameRow], list[LinkRow]]:
         modes, plan = self._scenario.fusion.modes, outcome.schedule.as_nodes_see_it
         truth = self._truth_of(outcome)
-        jacobian = None if truth is None else self._deployment.linearise(truth.states)[1]
+        jacobian = None
+        if truth is not None:
+            truth = Truth(self._deployment.as_searched(truth.states), truth.gain)
+            jacobian = self._deployment.linearise(truth.states)[1]
         known: dict[object, Bounds] = {}
         frame_rows, link_rows = [], []
         results = outcome.modes or [ModeResult(FUSION_DOWN)] * len(modes)
@@ -98,9 +100,10 @@ class Scorer:
         limits: Bounds,
     ) -> list[FrameRow]:
         """A row per true target, and one more for each estimate that matches none."""
-        states = np.frombuffer(result.states).reshape(-1, 4)
-        tracks = np.frombuffer(result.tracks).reshape(-1, 5, 4)
-        actual = np.zeros((0, 4)) if truth is None else truth.states
+        size = 2 * self._deployment.dimensions
+        states = np.frombuffer(result.states).reshape(-1, size)
+        tracks = np.frombuffer(result.tracks).reshape(-1, 1 + size, size)
+        actual = np.zeros((0, size)) if truth is None else truth.states
         took_part = np.isfinite(np.frombuffer(result.noise_w)).reshape(-1, len(self._scenario.tx))
         receivers = int(np.count_nonzero(took_part.any(1)))
         latency_s = outcome.wall_latency_s if self._realtime and outcome.modes else None
@@ -108,41 +111,56 @@ class Scorer:
         def row(target: int | None, estimate: int | None, status: str) -> FrameRow:
             known = target is not None and truth is not None
             tracked = estimate is not None and len(tracks) > 0
-            return FrameRow._make(
-                (
-                    *(outcome.frame, mode, target, status, receivers, outcome.schedule.version),
-                    *(_UNKNOWN if estimate is None else states[estimate].tolist()),
-                    *(actual[target].tolist() if known else _UNKNOWN),
-                    *(limits[target] if known and target is not None else (None, None)),
-                    *(tracks[estimate, 0].tolist() if tracked else _UNKNOWN),
-                    _nees(tracks[estimate], actual[target]) if tracked and known else None,
-                    latency_s,
-                )
+            return FrameRow(
+                outcome.frame,
+                mode,
+                target,
+                status,
+                receivers,
+                outcome.schedule.version,
+                None if estimate is None else states[estimate].tolist(),
+                actual[target].tolist() if known else None,
+                *(limits[target] if known and target is not None else (None, None)),
+                tracks[estimate, 0].tolist() if tracked else None,
+                _nees(tracks[estimate], actual[target]) if tracked and known else None,
+                latency_s,
+                result.track_ids[estimate] if estimate is not None and result.track_ids else None,
+                int(result.capped),
             )
 
         if truth is None:
-            return [row(t, t, OK) for t in range(len(states))] or [row(0, None, result.status)]
-        matches = _match(actual, states, self._match_radius_m)
+            rows = [row(t, t, OK) for t in range(len(states))]
+            is_whole = rows and result.status == OK
+            return rows if is_whole else [*rows, row(len(rows), None, result.status)]
+        matches = _match(actual, states, self._match_radius_m, self._deployment.bin_sizes)
         failure = MISSED if result.status in (OK, NO_DETECTION) else result.status
         rows = [row(t, matches.get(t), OK if t in matches else failure) for t in range(len(actual))]
         rows += [row(None, e, OK) for e in range(len(states)) if e not in matches.values()]
         return rows or [row(None, None, result.status)]
 
 
-def _match(actual: Floats, states: Floats, radius_m: float) -> dict[int, int]:
-    """Each true target's estimate, by the assignment that minimises GOSPA."""
+def _match(actual: Floats, states: Floats, radius_m: float, bin_sizes: Floats) -> dict[int, int]:
+    """Each true target's estimate, among those whose position lies within the radius.
+
+    Two targets that cross are at one place, so velocity counts too: a Doppler bin as a delay bin.
+    A pair at that distance e costs e^2 / (1 + e^2 / radius^2), always less than no match, radius^2.
+    """
     if not len(actual) or not len(states):
         return {}
     if len(actual) == len(states) == 1:
-        return {0: 0} if math.dist(actual[0, :2], states[0, :2]) < radius_m else {}
+        return {0: 0} if distances(actual[0].tolist(), states[0].tolist())[0] < radius_m else {}
     from scipy.optimize import linear_sum_assignment  # slow to import, and seldom needed
 
-    distance_m = np.linalg.norm(actual[:, None, :2] - states[:, :2], axis=-1)
-    pairs = zip(*linear_sum_assignment(np.minimum(distance_m, radius_m) ** 2), strict=True)
-    return {int(t): int(e) for t, e in pairs if distance_m[t, e] < radius_m}
+    squares = (actual[:, None] - states) ** 2
+    apart_m2 = position_of(squares).sum(-1)
+    near = apart_m2 < radius_m**2
+    apart_m2 += velocity_of(squares).sum(-1) * (bin_sizes[0] / bin_sizes[1]) ** 2
+    cost_m2 = np.where(near, apart_m2 / (1 + apart_m2 / radius_m**2), radius_m**2)
+    pairs = zip(*linear_sum_assignment(cost_m2), strict=True)
+    return {int(t): int(e) for t, e in pairs if near[t, e]}
 
 
 def _nees(track: Floats, state: Floats) -> float:
-    """The squared error in units of the track's own covariance: 4 on average, if that is honest."""
+    """The squared error in units of the track's own covariance: 2d on average, if it is honest."""
     error = track[0] - state
     return float(error @ np.linalg.solve(track[1:], error))

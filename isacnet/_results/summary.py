@@ -46,6 +46,7 @@ class TrackingSummary:
     position_rmse_m: float
     velocity_rmse_mps: float
     mean_nees: float
+    id_switches: int | None = None  # unknown for rows that name no tracks
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,7 @@ class ModeSummary:
     receivers: dict[str, LinkSummary]
     detection: DetectionSummary | None
     tracking: TrackingSummary | None
+    capped_frames: int = 0
 
 
 @dataclass(frozen=True)
@@ -95,6 +97,7 @@ class RunSummary:
     format_version: int = FORMAT_VERSION
     status: str = "running"  # or finished, interrupted, failed, or abandoned by a killed driver
     has_truth: bool = True
+    dimensions: int = 2  # of the search
     frames: int = 0
     warmup_frames: int = 0
     frames_per_second: float | None = None

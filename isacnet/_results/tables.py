@@ -86,6 +86,8 @@ def accuracy_table(summary: RunSummary) -> Table:
             "Errors are over the estimates within fusion.match_radius_m of a target. The rest are "
             "false alarms: read this table with the one on detection."
         )
+    if summary.dimensions == 3:
+        notes.append("Errors and bounds include the height; the 3GPP category leaves it out.")
     if summary.warmup_frames:
         notes.append(f"The first {summary.warmup_frames} frames were warm-up and are not counted.")
     if not summary.has_truth:
@@ -159,12 +161,13 @@ def tracking_table(summary: RunSummary) -> Table:
             number(track.position_rmse_m),
             number(track.velocity_rmse_mps),
             number(track.mean_nees),
+            number(track.id_switches, form=",d"),
         ]
         for name, mode in summary.modes.items()
         if (track := mode.tracking)
     ]
-    notes = ["A track whose covariance is honest has a mean NEES near 4."]
-    return Table("Tracking", ["mode", "RMSE\nm", "RMSE\nm/s", "NEES"], rows, notes)
+    notes = [f"A track whose covariance is honest has a mean NEES near {2 * summary.dimensions}."]
+    return Table("Tracking", ["mode", "RMSE\nm", "RMSE\nm/s", "NEES", "id\nswitches"], rows, notes)
 
 
 def event_table(summary: RunSummary) -> Table:

@@ -20,7 +20,7 @@ _NOISE_MISMATCH = 3.0  # in power, either way
 def truth_source(
     job: Job, recorded: Floats | None, warn: Callable[[str], None]
 ) -> Callable[[FrameOutcome], Truth | None]:
-    """`recorded` (frames, T, 4) is the truth in the echo file, if the job replays one."""
+    """`recorded` (frames, T, 6) is the truth in the echo file, if the job replays one."""
     scenario, pilots = job.scenario, job.replayed_pilots
     if pilots is None:
         scene = scene_of(scenario, job.traced)

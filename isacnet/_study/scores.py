@@ -10,8 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from isacnet._results.rows import STATE, TRUTH, FrameRow, distances, read_rows
-from isacnet._results.scoring import OK
+from isacnet._results.rows import FrameRow, distances, read_rows
 from isacnet._results.summary import ModeSummary, RunSummary
 from isacnet_model.arrays import Floats
 
@@ -89,13 +88,13 @@ def _frame_sums(folder: Path, frames: int) -> dict[str, Floats]:
     latest: dict[str, int] = {}
     rows = read_rows(folder / "frames.csv", FrameRow)
     for row in takewhile(lambda row: row.frame < frames, rows):
-        if row.status != OK or row.true_x_m is None:
+        if row.state is None or row.truth is None:
             continue
         own = sums[row.mode]
         if latest.get(row.mode) != row.frame:
             latest[row.mode] = row.frame
             own.extend((0, 0, 0))
-        position_m, velocity_mps = distances(row[STATE], row[TRUTH])
+        position_m, velocity_mps = distances(row.state, row.truth)
         own[-3] += 1
         own[-2] += position_m**2
         own[-1] += velocity_mps**2

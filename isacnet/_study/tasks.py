@@ -6,7 +6,7 @@ import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -24,7 +24,7 @@ from isacnet_nodes.job import Job
 
 _STATION_KEYS = {"clock_offset_s", "carrier_offset_hz", "ray_resource"}
 # What no plan depends on. A key that is missing here costs time, but never a wrong number.
-_NOT_PLANNED_FOR = {
+_NOT_PLANNED_FOR: dict[str, Any] = {
     **dict.fromkeys(("frames", "clutter", "channel", "fusion", "fronthaul", "cluster"), True),
     "fault": True,
     "tx": {"__all__": _STATION_KEYS},
@@ -34,6 +34,8 @@ _NOT_PLANNED_FOR = {
     | {"clutter_removal", "calibration", "warmup_frames"},
     "planner": {"replan_every", "ray_resource"},
 }
+# Stored studies name their plans by this text, so a newer key stands in it only once it is set.
+_LATER_KEYS = {"sensing": {"target_height_m"}}
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,12 @@ class Outcome:
 
 def planning_request(scenario: Scenario) -> str:
     """The same text for all scenarios that have the same plan."""
-    return scenario.model_dump_json(exclude=_NOT_PLANNED_FOR)  # type: ignore[arg-type]
+    left_out = dict(_NOT_PLANNED_FOR)
+    for name, keys in _LATER_KEYS.items():
+        table = getattr(scenario, name)
+        unset = keys - table.model_dump(exclude_defaults=True).keys()
+        left_out[name] = left_out[name] | unset
+    return scenario.model_dump_json(exclude=left_out)
 
 
 def plan_task(scenario: Scenario) -> Plan:

@@ -92,9 +92,9 @@ def _check_cluster(scenario: Scenario) -> None:
 
 def _check_target(scenario: Scenario, target: Target, key: str) -> None:
     sensing = scenario.sensing
-    fastest_mps = math.hypot(
-        *(abs(v) + s for v, s in zip(target.velocity_mps, target.velocity_spread_mps, strict=True))
-    )
+    position_m, spread_m = _with_z(target.position_m), _with_z(target.position_spread_m)
+    velocity_mps, spread_mps = _with_z(target.velocity_mps), _with_z(target.velocity_spread_mps)
+    fastest_mps = math.hypot(*(abs(v) + s for v, s in zip(velocity_mps, spread_mps, strict=True)))
     _require(
         fastest_mps <= sensing.max_speed_mps * (1 + 1e-9),
         f"{key}.velocity_mps: with its spread it reaches {fastest_mps:.4g} m/s, "
@@ -102,14 +102,15 @@ def _check_target(scenario: Scenario, target: Target, key: str) -> None:
     )
     moving_s = (scenario.frames - 1) * scenario.ofdm.frame_period_s * (target.motion != "none")
     for axis, (low, high) in enumerate(sensing.area_m):
-        start, spread = target.position_m[axis], target.position_spread_m[axis]
+        start, spread = position_m[axis], spread_m[axis]
+        unwritten = "; [x, y] means z = 0" if axis == len(target.position_m) else ""
         _require(
             low <= start - spread and start + spread <= high,
             f"{key}.position_m: with its spread it lies outside sensing.area_m, "
-            f"whose {'xy'[axis]} runs from {low:g} to {high:g} m",
+            f"whose {'xyz'[axis]} runs from {low:g} to {high:g} m{unwritten}",
         )
-        end = start + target.velocity_mps[axis] * moving_s
-        spread += target.velocity_spread_mps[axis] * moving_s
+        end = start + velocity_mps[axis] * moving_s
+        spread += spread_mps[axis] * moving_s
         _require(
             low <= end - spread and end + spread <= high,
             f"{key}.motion: in {scenario.frames} frames the target leaves sensing.area_m; "
@@ -117,7 +118,11 @@ def _check_target(scenario: Scenario, target: Target, key: str) -> None:
         )
     for name, station in zip(scenario.node_names, (*scenario.tx, *scenario.rx), strict=False):
         _require(
-            math.dist(target.position_m, station.position_m) >= NEAREST_STATION_M,
+            math.dist(position_m, _with_z(station.position_m)) >= NEAREST_STATION_M,
             f"{key}.position_m: within {NEAREST_STATION_M:g} m of {name}, "
             "where an echo has no direction",
         )
+
+
+def _with_z(vector: tuple[float, ...]) -> tuple[float, ...]:
+    return (*vector, 0)[:3]

@@ -18,6 +18,7 @@ from isacnet_model.scenario import Ofdm, Scenario
 from isacnet_model.units import SPEED_OF_LIGHT_MPS, watts
 
 NEAREST_M = 1e-9  # stands in for a distance of 0, at which a direction has no meaning
+LEVEL_ENTRIES = (0, 1, 3, 4)  # x, y, vx and vy, in a state of six entries
 
 
 def spatial(vectors: Iterable[Sequence[float]]) -> Floats:
@@ -106,11 +107,20 @@ class Deployment:
 
     def as_searched(self, state: Floats) -> Floats:
         """States (..., 4 or 6) with the search's axes, (..., 2d): z and vz are dropped or added."""
-        if state.shape[-1] == 2 * self.dimensions:
+        if self.dimensions == 3:
+            return self.in_space(state)
+        return state if state.shape[-1] == 4 else state[..., LEVEL_ENTRIES]
+
+    def in_space(self, state: Floats) -> Floats:
+        """States (..., 4 or 6) as (..., 6). One of four entries moves in the searched plane."""
+        if state.shape[-1] == 6:
             return state
-        if self.dimensions == 2:
-            return state[..., (0, 1, 3, 4)]
         return np.insert(state, (2, 4), (self.plane_height_m, 0), axis=-1)
+
+    def lattice_m(self, points_per_axis: int) -> Floats:
+        """(n, d) positions spread evenly over the area, its corners among them."""
+        axes_m = [np.linspace(low, high, points_per_axis) for low, high in self.area_m]
+        return np.stack(np.meshgrid(*axes_m), -1).reshape(-1, self.dimensions)
 
     def distances_m(self, position_m: Floats) -> tuple[Floats, Floats]:
         """Positions (..., d) to their distances (..., L) from each link's Tx, and from its Rx."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from isacnet_model.arrays import Floats
 from isacnet_model.consistency import NEAREST_STATION_M
-from isacnet_model.geometry import Deployment
+from isacnet_model.geometry import Deployment, spatial
 from isacnet_model.scenario import Scenario
 from isacnet_model.units import power_ratio, watts
 
@@ -15,10 +15,12 @@ def power_budgets_w(scenario: Scenario) -> Floats:
 
 
 def nominal_state(scenario: Scenario) -> Floats:
-    """(4,) the planner's prior: the first target as written, or else the middle of the area."""
+    """(2d,) the planner's prior: the first target as written, or else the middle of the area."""
     if scenario.target:
-        return np.array([*scenario.target[0].position_m, *scenario.target[0].velocity_mps], float)
-    return np.array([*np.mean(scenario.sensing.area_m, axis=1), 0, 0])
+        written = spatial([scenario.target[0].position_m, scenario.target[0].velocity_mps])
+        return written[:, : len(scenario.sensing.area_m)].ravel()
+    middle_m = np.mean(scenario.sensing.area_m, axis=1)
+    return np.concatenate([middle_m, np.zeros_like(middle_m)])
 
 
 class LinkBudget:
@@ -31,7 +33,7 @@ class LinkBudget:
         self._first_rcs_m2 = power_ratio(scenario.target[0].rcs_dbsm if scenario.target else 0)
 
     def radar_gain(self, position_m: Floats, rcs_m2: Floats | float) -> Floats:
-        """Positions (..., 2) and cross sections (...) to gains (..., L), for isotropic antennas."""
+        """Positions (..., d) and cross sections (...) to gains (..., L), for isotropic antennas."""
         from_tx, from_rx = self._deployment.distances_m(position_m)
         spreading = np.maximum(from_tx, NEAREST_STATION_M) * np.maximum(from_rx, NEAREST_STATION_M)
         aperture = self._deployment.ofdm.wavelength_m**2 / (4 * np.pi) ** 3
@@ -44,7 +46,7 @@ class LinkBudget:
         return (self._deployment.ofdm.wavelength_m / (4 * np.pi * distance_m)) ** 2
 
     def scale(self, position_m: Floats) -> Floats:
-        """The factor (..., 1) on every path's gain, were the first target at (..., 2)."""
+        """The factor (..., 1) on every path's gain, were the first target at (..., d)."""
         if self._sensing.link_budget == "radar":
             return np.full((*position_m.shape[:-1], 1), power_ratio(self._sensing.antenna_gain_db))
         wanted_w = power_ratio(self._sensing.snr_db) * self._deployment.noise_w
@@ -52,5 +54,5 @@ class LinkBudget:
         return np.asarray(wanted_w / received_w.mean(-1, keepdims=True))
 
     def echo_gain(self, position_m: Floats) -> Floats:
-        """(..., L) squared reflection coefficients, were the first target at (..., 2)."""
+        """(..., L) squared reflection coefficients, were the first target at (..., d)."""
         return self.radar_gain(position_m, self._first_rcs_m2) * self.scale(position_m)

@@ -6,7 +6,14 @@ from isacnet_model import ambiguity, bounds
 from isacnet_model.arrays import Floats
 from isacnet_model.downlink import sum_rate_bps_hz
 from isacnet_model.errors import InputError
+from isacnet_model.geometry import Deployment
 from isacnet_model.link_budget import nominal_state, power_budgets_w
+from isacnet_model.observability import (
+    KNOWN_HEIGHT,
+    geometric_information,
+    lacks_only_height,
+    require_observable,
+)
 from isacnet_model.plan import BASELINES, Plan, boost_db
 from isacnet_model.scenario import Scenario
 
@@ -21,7 +28,7 @@ def check_plan(scenario: Scenario, plan: Plan, state: Floats | None = None) -> l
     _check_resources(scenario, plan)
     state = nominal_state(scenario) if state is None else state
     if not np.isfinite(bounds.state_bound(scenario, plan.sensing_power_w, state)).all():
-        raise InputError("the plan's sensing REs cannot fix both position and velocity")
+        raise _blindness(scenario, plan, state)
     planner = scenario.planner
     level_db = ambiguity.sidelobe_db(
         scenario,
@@ -38,6 +45,20 @@ def check_plan(scenario: Scenario, plan: Plan, state: Floats | None = None) -> l
     if plan.scheme not in BASELINES:
         raise InputError(miss)
     return [miss]
+
+
+def _blindness(scenario: Scenario, plan: Plan, state: Floats) -> InputError:
+    """Why the plan cannot fix the state. Where no plan could, the stations are blamed."""
+    deployment = Deployment.of(scenario)
+    require_observable(deployment, geometric_information(deployment, state), state)
+    gain = np.ones(deployment.link_count)
+    information = bounds.link_information(deployment, plan.sensing_power_w, gain)
+    if lacks_only_height(bounds.state_information(deployment.linearise(state)[1], information)):
+        return InputError(
+            "the plan's sensing REs cannot fix the target's height; let more transmitters sense, "
+            f"or {KNOWN_HEIGHT}"
+        )
+    return InputError("the plan's sensing REs cannot fix both position and velocity")
 
 
 def _check_arrays(scenario: Scenario, plan: Plan) -> None:

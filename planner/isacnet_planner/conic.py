@@ -42,11 +42,13 @@ def schur_crb(
         own, scatter = cp.Variable(6), cp.Variable(3)
         spare = cp.hstack([own[:3], own[3:] - scatter])
         constraints += [own == sums, spare[np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])] >> 0]
-        by_scatter = objective.by_scatter[p].reshape(4, 16) * typical[p] / typical.max()
+        by_scatter = (
+            objective.by_scatter[p].reshape(-1, objective.size**2) * typical[p] / typical.max()
+        )
         information += by_scatter.T @ scatter[np.array([0, 1, 1, 2])]
-    covariance = cp.Variable((4, 4), symmetric=True)
     root = objective.root_weight
-    block = cp.bmat([[cp.reshape(information, (4, 4), order="C"), root], [root.T, covariance]])
+    covariance = cp.Variable(root.shape, symmetric=True)
+    block = cp.bmat([[cp.reshape(information, root.shape, order="C"), root], [root.T, covariance]])
     return cp.trace(covariance), [*constraints, block >> 0]
 
 

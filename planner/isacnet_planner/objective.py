@@ -6,10 +6,9 @@ Powers are shares of each transmitter's budget. An RE's place is (-n / N, m / M)
 import numpy as np
 
 from isacnet_model.arrays import Floats
-from isacnet_model.bounds import is_observable
-from isacnet_model.errors import InputError
-from isacnet_model.geometry import Deployment
+from isacnet_model.geometry import Deployment, position_of
 from isacnet_model.link_budget import LinkBudget, power_budgets_w
+from isacnet_model.observability import require_observable
 from isacnet_model.scenario import Scenario
 
 # Position and velocity each count for this much at least, so that a zero weight cannot blind one.
@@ -22,25 +21,27 @@ class Objective:
 
     def __init__(self, scenario: Scenario, state: Floats) -> None:
         deployment = Deployment.of(scenario)
-        snr = LinkBudget(scenario).echo_gain(state[:2]) / deployment.noise_w
+        snr = LinkBudget(scenario).echo_gain(position_of(state)) / deployment.noise_w
         snr = snr * power_budgets_w(scenario)[deployment.link_tx]
         # Rounded ratios have the same bits at every SNR, and so then does the plan.
         ratio = (snr / snr.max()).astype(np.float32).astype(float)
         jacobian = deployment.linearise(state)[1]
         by_link = np.einsum("l,lai,lbj->labij", ratio, jacobian, jacobian)
-        by_tx = by_link.reshape(len(scenario.rx), len(scenario.tx), 2, 2, 4, 4).sum(0)
+        by_tx = by_link.reshape(len(scenario.rx), len(scenario.tx), *by_link.shape[1:]).sum(0)
         even = np.einsum("ab,pabij->ij", _EVEN_SCATTER, by_tx)
-        _require_observable(even, scenario, state)
+        require_observable(deployment, even, state)
+        self.size = len(state)  # D: J is (D, D)
 
         whitening = np.linalg.inv(np.linalg.cholesky(even))
-        self.by_scatter: Floats = whitening @ by_tx @ whitening.T  # (P, 2, 2, 4, 4): dJ / dS_p
+        self.by_scatter: Floats = whitening @ by_tx @ whitening.T  # (P, 2, 2, D, D): dJ / dS_p
         planner = scenario.planner
         weights = np.array([planner.position_weight, planner.velocity_weight], float)
-        variances = (whitening**2).sum(0).reshape(2, 2).sum(1)
+        variances = (whitening**2).sum(0).reshape(2, -1).sum(1)  # of position, and of velocity
         total = weights @ variances
         floored = np.maximum(weights, _LEAST_WEIGHT * total / variances)
-        self.root_weight: Floats = whitening * np.sqrt(np.repeat(floored, 2) / total)
-        self.stated_root_weight: Floats = whitening * np.sqrt(np.repeat(weights, 2) / total)
+        axes = self.size // 2
+        self.root_weight: Floats = whitening * np.sqrt(np.repeat(floored, axes) / total)
+        self.stated_root_weight: Floats = whitening * np.sqrt(np.repeat(weights, axes) / total)
         self.unit = float(total / (8 * np.pi**2 * snr.max()))  # the CRB when the value is 1
 
         subcarriers, symbols = scenario.ofdm.shape
@@ -68,10 +69,10 @@ class Objective:
         """The value, and the polynomials (P, 3, 3) by which power on an RE lowers its logarithm."""
         root_weight = self.root_weight if root_weight is None else root_weight
         information, centre = self._information(moments)
-        information += 1e-12 * (information.trace() + 1e-30) * np.eye(4)
+        information += 1e-12 * (information.trace() + 1e-30) * np.eye(self.size)
         solved = np.linalg.solve(information, root_weight)
         value = float(np.vdot(root_weight, solved))
-        form = self.by_scatter.reshape(-1, 16) @ (solved @ solved.T).ravel() / value
+        form = self.by_scatter.reshape(-1, self.size**2) @ (solved @ solved.T).ravel() / value
         form = form.reshape(-1, 2, 2)
         pull = (form @ centre[:, :, None])[:, :, 0]
         coefficients = np.zeros_like(moments)
@@ -83,26 +84,10 @@ class Objective:
         return value, coefficients
 
     def _information(self, moments: Floats) -> tuple[Floats, Floats]:
-        """J (4, 4), and each transmitter's centre of power (P, 2)."""
+        """J (D, D), and each transmitter's centre of power (P, 2)."""
         first = moments[:, (1, 0), (0, 1)]
         centre = first / np.maximum(moments[:, 0, :1], 1e-300)
         second = moments[:, (2, 1, 1, 0), (0, 1, 1, 2)]
         scatter = second.ravel() - (first[:, :, None] * centre[:, None]).ravel()
-        return (scatter @ self.by_scatter.reshape(-1, 16)).reshape(4, 4), centre
-
-
-def _require_observable(information: Floats, scenario: Scenario, state: Floats) -> None:
-    """Refuse a geometry whose FIM (4, 4) is singular even when every RE senses."""
-    if is_observable(information):
-        return
-    # One scale per block: a scale per axis would blow rounding noise up into information.
-    scale = np.repeat(np.diag(information).reshape(2, 2).sum(1) + 1e-300, 2) ** -0.5
-    strengths, directions = np.linalg.eigh(information * scale * scale[:, None])
-    blind = directions[:, strengths <= max(strengths[0], 1e-9)]
-    shares = (blind**2).sum(1).reshape(2, 2).sum(1)
-    lost = " and ".join(np.array(["position", "velocity"])[shares > 1e-6])
-    raise InputError(
-        f"tx, rx: with {len(scenario.tx)} tx and {len(scenario.rx)} rx as placed, the {lost} of a "
-        f"target at ({state[0]:g}, {state[1]:g}) m cannot be observed; it takes two links "
-        "that see the target from different directions, so add or move a station"
-    )
+        information = scatter @ self.by_scatter.reshape(-1, self.size**2)
+        return information.reshape(self.size, self.size), centre

@@ -27,7 +27,7 @@ def make_plan(
 ) -> Plan:
     """Plan by `scenario.planner.scheme`, or raise InputError saying what is possible.
 
-    `state` (4,) is the planned-for state, in m and m/s; by default the nominal one.
+    `state` (2d,) is the planned-for state, in m and m/s; by default the nominal one.
     `allowed` (P, N, M) marks the REs on which each transmitter may sense; by default all.
     """
     started = time.perf_counter()

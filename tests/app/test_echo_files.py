@@ -8,6 +8,7 @@ import textbook
 from isacnet import InputError
 from isacnet._input.echo_file import EchoFile
 from isacnet._results.recording import Recorder
+from isacnet_model.geometry import Deployment
 from isacnet_model.pilots import Pilots
 from scenarios import example, paper, random_powers, run
 
@@ -94,7 +95,7 @@ def test_a_receiver_that_recorded_nothing_takes_no_part(tmp_path, traced):
 def test_recording_and_replay_hold_one_frame_at_a_time(tmp_path):
     pilots = Pilots.from_powers(random_powers(SCENARIO, 50), 1)
     tracemalloc.start()
-    recorder = Recorder(tmp_path / "e.npz", pilots, 2)
+    recorder = Recorder(tmp_path / "e.npz", pilots, Deployment.of(SCENARIO))
     for _ in range(300):
         recorder.add({}, None)
     recorder.close()

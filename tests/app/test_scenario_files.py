@@ -44,10 +44,14 @@ def test_paths_are_relative_to_the_file_and_may_have_accents(tmp_path):
         ("cp_ratio = 0.25", "cp_ratio = 0,25", "write decimals with a point"),
         (
             "position_m = [40, 35]",
-            "position_m = [40,5, 35]",
-            r"target\.1\.position_m: needs two.*point",
+            "position_m = [40,5, 35,5]",
+            r"target\.1\.position_m: must be \[x, y\] or \[x, y, z\].*point",
         ),
-        ("position_m = [-80, -80]", "position_m = [-80]", r"rx\.2\.position_m: needs two"),
+        (
+            "position_m = [-80, -80]",
+            "position_m = [-80]",
+            r"rx\.2\.position_m: must be \[x, y\] or",
+        ),
         ("snr_db = 30", "snr_db = 30 dB", "leave the unit out"),
         ("snr_db = 30", "snr_bd = 30", r"sensing\.snr_bd: unknown key; did you mean snr_db"),
         ("snr_db = 30", 'snr_db = "30"', r"sensing\.snr_db: must be a number"),

@@ -3,21 +3,23 @@
 import numpy as np
 
 from isacnet_model.arrays import Floats, Ints
+from isacnet_model.geometry import spatial
 from isacnet_model.scenario import Scenario
 from isacnet_model.streams import Stream
 
+# Which draw each of x, y, z, vx, vy and vz gets. Heights come last, so they move no level draw.
+_DRAW_OF_ENTRY = (0, 1, 4, 2, 3, 5)
+
 
 def true_states(scenario: Scenario, frames: Ints) -> Floats:
-    """(F, T, 4). A moving target's spread is drawn once, and a resting one's in every frame."""
-    states = np.zeros((len(frames), len(scenario.target), 4))
+    """(F, T, 6). A moving target's spread is drawn once, and a resting one's in every frame."""
+    states = np.zeros((len(frames), len(scenario.target), 6))
     for t, target in enumerate(scenario.target):
-        stream = Stream(scenario.seed, "target", t)
-        centre = np.array([*target.position_m, *target.velocity_mps])
-        spread = np.array([*target.position_spread_m, *target.velocity_spread_mps])
-        if target.motion == "constant-velocity":
-            states[:, t] = centre + spread * (2 * stream.at().random(4) - 1)
-            states[:, t, :2] += states[:, t, 2:] * frames[:, None] * scenario.ofdm.frame_period_s
-        else:
-            draws = np.array([stream.at(frame).random(4) for frame in frames.tolist()])
-            states[:, t] = centre + spread * (2 * draws - 1)
+        stream, moves = Stream(scenario.seed, "target", t), target.motion == "constant-velocity"
+        centre = spatial([target.position_m, target.velocity_mps]).ravel()
+        spread = spatial([target.position_spread_m, target.velocity_spread_mps]).ravel()
+        draws = np.array([stream.at(f).random(6) for f in ([0] if moves else frames.tolist())])
+        states[:, t] = centre + spread * (2 * draws[:, _DRAW_OF_ENTRY] - 1)
+        if moves:
+            states[:, t, :3] += states[:, t, 3:] * frames[:, None] * scenario.ofdm.frame_period_s
     return states

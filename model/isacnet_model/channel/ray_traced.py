@@ -22,7 +22,7 @@ class TracedPaths:
     delay_s: Floats
     doppler_hz: Floats
     is_target: Bools  # for scoring only
-    truth: Floats | None  # (frames, T, 4)
+    truth: Floats | None  # (frames, T, 6)
 
 
 class TracedScene:

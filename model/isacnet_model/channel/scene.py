@@ -9,7 +9,7 @@ from isacnet_model.arrays import Floats
 from isacnet_model.channel.motion import true_states
 from isacnet_model.channel.paths import Paths
 from isacnet_model.channel.static_paths import static_paths
-from isacnet_model.geometry import Deployment
+from isacnet_model.geometry import Deployment, position_of
 from isacnet_model.link_budget import LinkBudget
 from isacnet_model.scenario import Scenario
 from isacnet_model.streams import Stream
@@ -20,7 +20,7 @@ _BLOCK_FRAMES = 32  # the scene is worked out for this many frames at once, for 
 
 @dataclass(frozen=True)
 class Truth:
-    states: Floats  # (T, 4)
+    states: Floats  # (T, 6) in space, whatever is searched
     gain: Floats | None  # (T, L) the echoes' power gains, where they are known
 
 
@@ -68,7 +68,7 @@ class PointScene:
             self._frames = frames = block * _BLOCK_FRAMES + np.arange(_BLOCK_FRAMES)
             self._block, self._states = block, true_states(self._scenario, frames)
             self._coordinates = self._deployment.coordinates(self._states)
-            position_m = self._states[..., :2]
+            position_m = position_of(self._states)
             scale = self._budget.scale(position_m[:, :1])
             self._gain = self._budget.radar_gain(position_m, self._rcs_m2) * scale
         return row

@@ -3,7 +3,7 @@
 import numpy as np
 
 from isacnet_model.channel.paths import Paths
-from isacnet_model.geometry import Deployment
+from isacnet_model.geometry import Deployment, position_of, spatial
 from isacnet_model.link_budget import LinkBudget, nominal_state
 from isacnet_model.scenario import Scenario
 from isacnet_model.units import power_ratio
@@ -12,14 +12,14 @@ from isacnet_model.units import power_ratio
 def static_paths(scenario: Scenario) -> list[Paths]:
     """For each receiver, the paths that are the same in every frame."""
     deployment, budget = Deployment.of(scenario), LinkBudget(scenario)
-    position_m = np.array([point.position_m for point in scenario.clutter], float).reshape(-1, 2)
+    position_m = spatial(point.position_m for point in scenario.clutter)
     rcs_m2 = np.array([power_ratio(point.rcs_dbsm) for point in scenario.clutter])
     gain = budget.radar_gain(position_m, rcs_m2)
     length_m = np.add(*deployment.distances_m(position_m))
     if scenario.channel.direct_path:
         gain = np.vstack([gain, budget.direct_gain()])
         length_m = np.vstack([length_m, deployment.baselines_m])
-    gain = gain * budget.scale(nominal_state(scenario)[:2])
+    gain = gain * budget.scale(position_of(nominal_state(scenario)))
     amplitude = np.sqrt(gain) * np.exp(-2j * np.pi * length_m / scenario.ofdm.wavelength_m)
     coordinates = np.stack([length_m.T / deployment.bin_sizes[0], 0 * length_m.T], -1)
     return [

@@ -7,7 +7,7 @@ import numpy as np
 
 from isacnet_model import bounds
 from isacnet_model.arrays import Floats
-from isacnet_model.geometry import Deployment
+from isacnet_model.geometry import Deployment, position_of
 from isacnet_model.link_budget import LinkBudget
 from isacnet_model.modes import AUTO, Format, parse_format
 from isacnet_model.pilots import Pilots
@@ -136,7 +136,8 @@ class FormatChooser:
 
     def _link_snr(self, pilots: Pilots, state: Floats) -> Floats:
         deployment = self._deployment
-        power_w = self._budget.echo_gain(state[:2]) * pilots.total_power_w[deployment.link_tx]
+        gain = self._budget.echo_gain(position_of(state))
+        power_w = gain * pilots.total_power_w[deployment.link_tx]
         return np.asarray(self._gain_correction * power_w / deployment.noise_w)
 
     def _loss(self, form: Format, pilots: Pilots, snr: Floats) -> float:

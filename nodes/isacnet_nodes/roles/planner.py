@@ -8,6 +8,7 @@ import numpy as np
 
 from isacnet_model.arrays import Bools, Floats
 from isacnet_model.errors import InputError
+from isacnet_model.geometry import position_of
 from isacnet_model.link_budget import nominal_state
 from isacnet_model.modes import AUTO
 from isacnet_model.pilots import Pilots
@@ -72,7 +73,9 @@ class Planner:
         try:
             if scenario.planner.replan_every is not None and feedback.prediction:
                 state = np.array(feedback.prediction)
-                state[:2] = np.clip(state[:2], *np.transpose(scenario.sensing.area_m))
+                position_of(state)[:] = position_of(state).clip(
+                    *np.transpose(scenario.sensing.area_m)
+                )
                 return self._schedule(
                     request, make_plan(scenario, state, self._allowed(current)), state
                 )
