@@ -1,5 +1,7 @@
 """The paper's equations in SI units, written apart from the product, to check it against."""
 
+import math
+
 import numpy as np
 
 C_MPS = 299_792_458.0
@@ -7,12 +9,12 @@ C_MPS = 299_792_458.0
 
 def delay_and_doppler(scenario, state, p, q):
     """In s and Hz. The Doppler is the path's rate of shrinking, by a finite difference."""
+    start, velocity = np.split(np.asarray(state), 2)
 
     def path_m(time_s):
-        position = state[:2] + state[2:] * time_s
-        return sum(
-            np.linalg.norm(position - e.position_m) for e in (scenario.tx[p], scenario.rx[q])
-        )
+        position = [*(start + velocity * time_s), scenario.sensing.target_height_m][:3]
+        ends = ([*end.position_m, 0][:3] for end in (scenario.tx[p], scenario.rx[q]))
+        return sum(math.dist(position, end) for end in ends)
 
     step_s = 1e-3
     near, far = (path_m(k * step_s) - path_m(-k * step_s) for k in (1, 2))

@@ -7,7 +7,7 @@ from typing import Any, get_origin
 
 import numpy as np
 
-from isacnet._input.toml_file import lower_keys
+from isacnet._input.toml_file import lower_keys, warn_of_decimal_comma
 from isacnet_model.errors import InputError
 from isacnet_model.scenario import Scenario
 
@@ -21,6 +21,7 @@ def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
         key, equals, text = (part.strip() for part in setting.partition("="))
         if not key or not equals:
             raise InputError(f"--set {setting}: write KEY=VALUE, such as sensing.snr_db=16")
+        warn_of_decimal_comma(f"--set {key}", text)
         try:
             overrides[key] = tomllib.loads(f"value = {text}")["value"]
         except (ValueError, RecursionError):

@@ -1,6 +1,7 @@
 """TOML as people save it: in any common encoding, line ending and letter case."""
 
 import codecs
+import logging
 import os
 import re
 import tomllib
@@ -20,6 +21,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 DECIMAL_COMMA = "write decimals with a point and no thousands separator"
+# Two numbers, one with a decimal comma, are valid TOML for three. Only the spacing tells.
+_COMMA_OR_HEIGHT = r"\[\s*(?:[-+]?\d+,\d+, +[-+]?[\d.]+|[-+]?[\d.]+, +[-+]?\d+,\d+)\s*\]"
 _HINTS = (
     (r"=\s*[-+]?[\d.]*\d,\d", DECIMAL_COMMA),
     ("[\u2018\u2019\u201c\u201d\u201e]", "use straight quotes"),
@@ -79,10 +82,19 @@ def read_toml(path: Path) -> TomlFile:
         content = tomllib.loads("\n".join(lines))
     except (ValueError, RecursionError) as error:
         raise InputError(_explain_syntax(path, lines, str(error))) from None
+    for number, line in enumerate(lines, 1):
+        warn_of_decimal_comma(f"{path}, line {number}", line.partition("#")[0])
     try:
         return TomlFile(path, lower_keys(content), lines)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def warn_of_decimal_comma(place: str, text: str) -> None:
+    if found := re.search(_COMMA_OR_HEIGHT, text):
+        logging.getLogger("isacnet").warning(
+            f"{place}: {found[0]} is read as three values; if two were meant, {DECIMAL_COMMA}"
+        )
 
 
 def lower_keys(value: Any) -> Any:

@@ -1,7 +1,7 @@
-"""The stations on the plane, and the position bound between them."""
+"""The stations from above and from the side, and the position bound between them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from isacnet._report import style
 from isacnet._report.page import Chart
 from isacnet._report.panels import Panel, colour_bar, panel_grid
 from isacnet_model import bounds
+from isacnet_model.geometry import Deployment
 from isacnet_model.link_budget import nominal_state
 from isacnet_model.modes import Format
 from isacnet_model.plan import Plan
@@ -21,21 +22,40 @@ TX_LOOK: style.Look = {"marker": "^", "color": style.BLACK, "linestyle": "", "ma
 RX_LOOK: style.Look = TX_LOOK | {"marker": "o", "markerfacecolor": "white", "markersize": 5}
 
 
-def bound_map_chart(
-    name: str, panels: Sequence[tuple[Panel, Format | None]], columns: int | None = None
-) -> Chart:
+View = tuple[int, int]  # the axes that run across a panel and up it
+PLAN_VIEW, ELEVATION = (0, 1), (0, 2)
+BoundPanels = Sequence[tuple[Panel, Format | None]]
+
+
+def views_of(scenario: Scenario) -> list[View]:
+    return [PLAN_VIEW, ELEVATION] if len(scenario.sensing.area_m) == 3 else [PLAN_VIEW]
+
+
+def axis_labels(view: View, unit: str = "m") -> tuple[str, str]:
+    return f"{'xyz'[view[0]]} ({unit})", f"{'xyz'[view[1]]} ({unit})"
+
+
+def bound_map_charts(name: str, panels: BoundPanels, columns: int | None = None) -> Iterator[Chart]:
+    """A plan view, and an elevation of those panels whose heights are searched."""
+    yield _bound_map_chart(name, panels, PLAN_VIEW, columns)
+    if upright := [panel for panel in panels if ELEVATION in views_of(panel[0][1])]:
+        yield _bound_map_chart(f"{name}-elevation", upright, ELEVATION, columns)
+
+
+def _bound_map_chart(name: str, panels: BoundPanels, view: View, columns: int | None) -> Chart:
     """One colour scale serves all panels. Without a format the bound is the SLF CRB."""
-    figure, grid = panel_grid(len(panels), 2.3, "x (m)", "y (m)", columns, square=True)
-    maps_m = [_bound_map_m(scenario, plan, form) for (_, scenario, plan), form in panels]
+    figure, grid = panel_grid(len(panels), 2.3, *axis_labels(view), columns, square=True)
+    maps_m = [_bound_map_m(scenario, plan, form, view) for (_, scenario, plan), form in panels]
     known_m = np.concatenate([one.compressed() for one in maps_m])
     low_m, high_m = np.percentile(known_m, (0, 99)) if len(known_m) else (1, 1)
     scale = LogNorm(low_m, max(high_m, 1.1 * low_m))
     for axes, ((title, scenario, _), _), map_m in zip(grid, panels, maps_m, strict=True):
-        extent = (*scenario.sensing.area_m[0], *scenario.sensing.area_m[1])
+        extent = (*scenario.sensing.area_m[view[0]], *scenario.sensing.area_m[view[1]])
         image = axes.imshow(map_m, extent=extent, norm=scale, aspect="equal")
         axes.use_sticky_edges = False
-        draw_stations(axes, scenario)
-        axes.plot(*nominal_state(scenario)[:2], "x", color=style.VERMILION, markeredgewidth=1.4)
+        draw_stations(axes, scenario, view)
+        planned_m = nominal_state(scenario).take(view)
+        axes.plot(*planned_m, "x", color=style.VERMILION, markeredgewidth=1.4)
         style.set_title(axes, title)
         axes.grid(False)
         axes.autoscale()
@@ -44,6 +64,7 @@ def bound_map_chart(
     planned = style.key("planned for", marker="x", linestyle="", color=style.VERMILION)
     style.add_legend(figure, [style.key("Tx", **TX_LOOK), style.key("Rx", **RX_LOOK), planned])
     caption = "The position bound for a target at each place, at its nominal velocity."
+    caption += _cut([scenario for (_, scenario, _), _ in panels], view)
     if panels[0][0][1].sensing.link_budget == "snr":
         caption += " The links' mean SNR is held at sensing.snr_db wherever the target is."
     levels = [
@@ -52,24 +73,39 @@ def bound_map_chart(
         for ((title, _, _), _), one in zip(panels, maps_m, strict=True)
         if one.count()
     ]
-    caption += f" Median and 95th percentile over the area, {'; '.join(levels)}."
+    caption += f" Median and 95th percentile over the map, {'; '.join(levels)}."
     if any(np.ma.is_masked(one) for one in maps_m):
         caption += " Where the area is blank, the links cannot fix the state."
     return Chart(name, figure, caption)
 
 
-def draw_stations(axes: Axes, scenario: Scenario) -> None:
-    axes.plot(*np.transpose([tx.position_m for tx in scenario.tx]), **TX_LOOK)
-    axes.plot(*np.transpose([rx.position_m for rx in scenario.rx]), **RX_LOOK)
+def draw_stations(axes: Axes, scenario: Scenario, view: View) -> None:
+    deployment = Deployment.of(scenario)
+    axes.plot(*deployment.tx_m[:, view].T, **TX_LOOK)
+    axes.plot(*deployment.rx_m[:, view].T, **RX_LOOK)
 
 
-def _bound_map_m(scenario: Scenario, plan: Plan, form: Format | None) -> Any:
-    """(y, x) at the centres of the cells, masked where there is no bound."""
+def _cut(scenarios: list[Scenario], view: View) -> str:
+    """A sentence on where the maps lie along the axis that they leave out, if it is worth one."""
+    (hidden,) = {0, 1, 2} - set(view)
+    places_m = {Deployment.of(one).in_space(nominal_state(one))[hidden] for one in scenarios}
+    searched = any(ELEVATION in views_of(one) for one in scenarios)
+    if places_m == {0} and not searched:
+        return ""
+    value = f", {min(places_m):g} m" if len(places_m) == 1 else ""
+    counted = " Where heights are searched, the bound includes the height." * searched
+    return f" The map lies at the planned-for {('x', 'y', 'height')[hidden]}{value}.{counted}"
+
+
+def _bound_map_m(scenario: Scenario, plan: Plan, form: Format | None, view: View) -> Any:
+    """(up, across) at the centres of the cells, masked where there is no bound."""
     side = int(np.clip(math.sqrt(1e6 / (len(scenario.tx) * len(scenario.rx))), 16, 100))
     centres = (np.arange(side) + 0.5) / side
-    x_m, y_m = (low + (high - low) * centres for low, high in scenario.sensing.area_m)
+    across_m, up_m = (
+        low + (high - low) * centres for low, high in np.take(scenario.sensing.area_m, view, 0)
+    )
     states = np.tile(nominal_state(scenario), (side, side, 1))
-    states[..., 0], states[..., 1] = x_m, y_m[:, None]
+    states[..., view[0]], states[..., view[1]] = across_m, up_m[:, None]
     covariance = np.concatenate(
         [
             bounds.state_bound(scenario, plan.sensing_power_w, strip, form)

@@ -8,7 +8,7 @@ import numpy as np
 from isacnet._input.plan_file import read_plan
 from isacnet._input.scenario_file import load_scenario
 from isacnet._report import maps, style
-from isacnet._report.area_maps import bound_map_chart
+from isacnet._report.area_maps import bound_map_charts
 from isacnet._report.page import Block, Chart, Heading, Page
 from isacnet._results import tables
 from isacnet._results.summary import PlanningSummary
@@ -33,7 +33,7 @@ def _blocks(folder: Path, summary: PlanningSummary) -> Iterator[Block]:
         name = f"ambiguity-from-tx{start + 1}" if start else "ambiguity"
         yield maps.ambiguity_chart(name, surfaces[start : start + _SURFACES_PER_FIGURE])
     yield Heading("Position bound over the area")
-    yield bound_map_chart("bound-map", [(("SLF", scenario, plan), None)])
+    yield from bound_map_charts("bound-map", [(("SLF", scenario, plan), None)])
 
     compared = {name: one for name, one in summary.comparison.items() if not isinstance(one, str)}
     if compared:
@@ -45,7 +45,7 @@ def _blocks(folder: Path, summary: PlanningSummary) -> Iterator[Block]:
             "compare-ambiguity",
             [(f"{name}, tx1", scenario, one.sensing_power_w[0]) for name, _, one in panels],
         )
-        yield bound_map_chart("compare-bound-maps", [(panel, None) for panel in panels])
+        yield from bound_map_charts("compare-bound-maps", [(panel, None) for panel in panels])
 
 
 def _comparison_chart(scenario: Scenario, plans: dict[str, PlanSummary]) -> Chart:

@@ -9,11 +9,13 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from isacnet._report import area_maps, style
+from isacnet._report.area_maps import ELEVATION, PLAN_VIEW, View
 from isacnet._report.page import Chart
 from isacnet._results.estimates import Estimates
 from isacnet_model import bounds
 from isacnet_model.arrays import Floats
 from isacnet_model.downlink import user_positions_m
+from isacnet_model.geometry import Deployment, position_of, spatial
 from isacnet_model.modes import AUTO, parse_format
 from isacnet_model.plan import Plan
 from isacnet_model.scenario import Scenario
@@ -27,33 +29,46 @@ _DOTS: style.Look = {
     "markeredgewidth": 0.4,
     "markerfacecolor": "none",
 }
-_PLANES = (("Position", "m", slice(0, 2)), ("Velocity", "m/s", slice(2, 4)))
+_QUANTITIES = (("Position", "m"), ("Velocity", "m/s"))
 
 
 def scene_chart(scenario: Scenario, plan: Plan, estimates: dict[str, Estimates]) -> Chart:
+    """A row of panels for each view: from above, and from the side if heights are searched."""
     scored = any(np.isfinite(one.state - one.truth).any() for one in estimates.values())
-    size_in = (2.55, style.WIDTH_IN) if scored else (3.8, 4.2)
-    figure, (grid,) = style.new_figure(1, 3 if scored else 1, *size_in)
+    views, dimensions = area_maps.views_of(scenario), len(scenario.sensing.area_m)
+    height_in, width_in = (2.55, style.WIDTH_IN) if scored else (3.8, 4.2)
+    figure, grid = style.new_figure(
+        len(views), 3 if scored else 1, height_in * len(views), width_in
+    )
     limits = {mode: _bounds(scenario, plan, mode, one) for mode, one in estimates.items()}
-    entries = _draw_deployment(grid[0], scenario)
-    for mode, one in estimates.items():
-        look = style.mode_look(mode)
-        grid[0].plot(*one.state[:, :2].T, **look, **_DOTS)
-        entries.append(style.key(mode, linestyle="", markerfacecolor="none", **look))
-    caption = "The stations, the searched area and the estimates."
+    deployments = dict(zip(views, grid[:, 0], strict=True))
+    for view, axes in deployments.items():
+        entries = _draw_deployment(axes, scenario, view)
+        for mode, one in estimates.items():
+            look = style.mode_look(mode)
+            axes.plot(*one.state[:, view].T, **look, **_DOTS)
+            entries.append(style.key(mode, linestyle="", markerfacecolor="none", **look))
+    caption = "The stations, the searched area and the estimates"
+    caption += ", from above and from the side." if ELEVATION in views else "."
     if drawable := [mode for mode in limits if len(limits[mode][0])]:
-        factor = _draw_magnified(grid[0], scenario, *limits[drawable[0]])
-        grid[0].set_title(f"Deployment (bound \N{MULTIPLICATION SIGN}{factor:g})")
+        factor = _draw_magnified(deployments, scenario, *limits[drawable[0]])
+        for axes in deployments.values():
+            axes.set_title(f"{axes.get_title()} (bound \N{MULTIPLICATION SIGN}{factor:g})")
         entries.append(style.key("bound, 95%", linestyle="--", linewidth=0.9))
         caption += (
             f" The ellipses there are the bound of {drawable[0]}, magnified {factor:g} times."
         )
     if scored:
         caption += " Beside it, each estimate minus the truth."
-        for axes, (name, unit, block) in zip(grid[1:], _PLANES, strict=True):
-            errors = {mode: (one.state - one.truth)[:, block] for mode, one in estimates.items()}
-            spreads = {mode: limits[mode][1].mean(0)[block, block] for mode in drawable}
-            caption += _draw_errors(axes, name, unit, errors, spreads)
+        for row, column in np.ndindex(len(views), len(_QUANTITIES)):
+            axes, view, (name, unit) = grid[row, 1 + column], views[row], _QUANTITIES[column]
+            shown = np.add(view, column * dimensions)
+            errors = {mode: (one.state - one.truth)[:, shown] for mode, one in estimates.items()}
+            spreads = {mode: limits[mode][1].mean(0)[np.ix_(shown, shown)] for mode in drawable}
+            seen = " in elevation" if view == ELEVATION else ""
+            caption += _draw_errors(axes, f"{name} errors{seen}", errors, spreads)
+            across, up = area_maps.axis_labels(view, unit)
+            axes.set(xlabel=across, ylabel=up, title=f"{name} error{seen}")
     if drawable:
         caption += (
             " An ellipse holds 95% of Gaussian errors at the bound. Its size is the mean over the"
@@ -63,28 +78,30 @@ def scene_chart(scenario: Scenario, plan: Plan, estimates: dict[str, Estimates])
     return Chart("deployment", figure, caption)
 
 
-def _draw_deployment(axes: Axes, scenario: Scenario) -> list[Line2D]:
-    (left, right), (bottom, top) = scenario.sensing.area_m
+def _draw_deployment(axes: Axes, scenario: Scenario, view: View) -> list[Line2D]:
+    deployment = Deployment.of(scenario)
+    (left, right), (bottom, top) = deployment.area_m.take(view, 0)
     corners = [left, right, right, left, left], [bottom, bottom, top, top, bottom]
     entries = [style.key("Tx", **area_maps.TX_LOOK), style.key("Rx", **area_maps.RX_LOOK)]
     entries += axes.plot(*corners, color=style.GREY, linewidth=0.6, label="area")
-    area_maps.draw_stations(axes, scenario)
+    area_maps.draw_stations(axes, scenario, view)
     for label, marker, places_m in (
-        ("user", "+", user_positions_m(scenario)[:, :2]),
-        ("clutter", "x", np.array([one.position_m for one in scenario.clutter])),
+        ("user", "+", user_positions_m(scenario)),
+        ("clutter", "x", spatial(one.position_m for one in scenario.clutter)),
     ):
         if len(places_m):
-            entries += axes.plot(*places_m.T, marker, color=style.BLACK, label=label)
-    stations = [*scenario.tx, *scenario.rx]
-    if len(stations) <= _MOST_NAMES:
+            entries += axes.plot(*places_m[:, view].T, marker, color=style.BLACK, label=label)
+    if view == PLAN_VIEW and len(deployment.stations_m) <= _MOST_NAMES:
         sites: dict[tuple[float, float], list[str]] = {}
-        for name, station in zip(scenario.node_names, stations, strict=False):
-            sites.setdefault((station.position_m[0], station.position_m[1]), []).append(name)
+        for name, (x_m, y_m, _) in zip(scenario.node_names, deployment.stations_m, strict=False):
+            sites.setdefault((x_m, y_m), []).append(name)
         for site_m, names in sites.items():
             offset = (0, 5) if 2 * site_m[1] >= bottom + top else (0, -11)
             placing: dict[str, Any] = {"textcoords": "offset points", "ha": "center", "size": 7}
             axes.annotate(", ".join(names), site_m, offset, **placing)
-    axes.set(xlabel="x (m)", ylabel="y (m)", title="Deployment", xmargin=0.13, ymargin=0.13)
+    across, up = area_maps.axis_labels(view)
+    title = "Deployment" if view == PLAN_VIEW else "Elevation"
+    axes.set(xlabel=across, ylabel=up, title=title, xmargin=0.13, ymargin=0.13)
     axes.set_aspect("equal", "datalim")
     axes.set_box_aspect(1)
     axes.locator_params(nbins=5)
@@ -92,13 +109,14 @@ def _draw_deployment(axes: Axes, scenario: Scenario) -> list[Line2D]:
 
 
 def _bounds(scenario: Scenario, plan: Plan, mode: str, rows: Estimates) -> tuple[Floats, Floats]:
-    """True states (S, 4) spread over the run, and the bound's covariance (S, 4, 4) at each.
+    """True states (S, 2d) spread over the run, and the bound's covariance (S, 2d, 2d) at each.
 
     The saved rows hold each bound's trace but not its shape, which is worked out again.
     """
     known = np.flatnonzero(np.isfinite(rows.position_bound_m + rows.state[:, 0]))
+    size = rows.state.shape[1]
     if not len(known):
-        return np.zeros((0, 4)), np.zeros((0, 4, 4))
+        return np.zeros((0, size)), np.zeros((0, size, size))
     # Drawn at random, since a stride could fall in step with the targets.
     most = _MOST_LINK_STATES // (len(scenario.tx) * len(scenario.rx))
     known = np.sort(np.random.default_rng(0).permutation(known)[:most])
@@ -107,27 +125,35 @@ def _bounds(scenario: Scenario, plan: Plan, mode: str, rows: Estimates) -> tuple
     finite = np.isfinite(shape).all((1, 2))
     known, shape = known[finite], shape[finite]
     sizes = np.stack([rows.position_bound_m[known], rows.velocity_bound_mps[known]], -1)
-    scale = np.repeat(sizes / np.sqrt(np.stack(bounds.block_variances(shape), -1)), 2, axis=-1)
+    scale = np.repeat(
+        sizes / np.sqrt(np.stack(bounds.block_variances(shape), -1)), size // 2, axis=-1
+    )
     return rows.truth[known], shape * scale[:, :, None] * scale[:, None, :]
 
 
-def _draw_magnified(axes: Axes, scenario: Scenario, states: Floats, covariances: Floats) -> float:
-    """An ellipse for each group of nearby states. Returns the magnification."""
+def _draw_magnified(
+    panels: Mapping[View, Axes], scenario: Scenario, states: Floats, covariances: Floats
+) -> float:
+    """An ellipse in each view for each group of nearby states. Returns the magnification."""
     side_m, outlines = float(np.ptp(scenario.sensing.area_m, axis=1).max()), []
     while len(states):
-        near = np.hypot(*(states - states[0])[:, :2].T) <= 0.2 * side_m
-        outlines.append((states[near, :2].mean(0), _ellipse(covariances[near, :2, :2].mean(0))))
+        near = np.linalg.norm(position_of(states - states[0]), axis=1) <= 0.2 * side_m
+        mean, spread = states[near].mean(0), covariances[near].mean(0)
+        outlines += [
+            (axes, mean.take(view), _ellipse(spread[np.ix_(view, view)]))
+            for view, axes in panels.items()
+        ]
         states, covariances = states[~near], covariances[~near]
-    wanted = max(0.15 * side_m / max(np.abs(outline).max() for _, outline in outlines), 1)
+    wanted = max(0.15 * side_m / max(np.abs(outline).max() for *_, outline in outlines), 1)
     decade = 10.0 ** math.floor(math.log10(wanted))
     factor = decade * max(step for step in (1, 2, 3, 5) if step * decade <= wanted)
-    for centre_m, outline in outlines:
+    for axes, centre_m, outline in outlines:
         axes.plot(*(centre_m + factor * outline).T, "--", color=style.BLACK, linewidth=0.8)
     return factor
 
 
 def _draw_errors(
-    axes: Axes, name: str, unit: str, errors: Mapping[str, Floats], spreads: Mapping[str, Floats]
+    axes: Axes, name: str, errors: Mapping[str, Floats], spreads: Mapping[str, Floats]
 ) -> str:
     """Returns a sentence on the errors that fall outside the panel, if any do."""
     outlines = {mode: _ellipse(spread) for mode, spread in spreads.items()}
@@ -139,11 +165,10 @@ def _draw_errors(
         axes.plot(*error.T, alpha=0.6, **look, **_DOTS)
         if mode in outlines:
             axes.plot(*outlines[mode].T, "--", color=look["color"], linewidth=1, zorder=3)
-    axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal", title=f"{name} error")
-    axes.set(xlabel=f"x ({unit})", ylabel=f"y ({unit})")
+    axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
     axes.locator_params(nbins=5)
     outside = [f"{n} of {mode}" for mode, one in sizes.items() if (n := np.sum(one > reach))]
-    return f" {name} errors outside the panel: {', '.join(outside)}." if outside else ""
+    return f" {name} outside the panel: {', '.join(outside)}." if outside else ""
 
 
 def _ellipse(covariance: Floats) -> Floats:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from isacnet._report import curves, frontier, maps
-from isacnet._report.area_maps import bound_map_chart
+from isacnet._report.area_maps import bound_map_charts
 from isacnet._report.fft_size import fft_chart
 from isacnet._report.labels import Sweep, title_of
 from isacnet._report.page import Block, Chart, Heading, Page
@@ -88,6 +88,6 @@ def _figure(kind: FigureKind, sweep: Sweep, store: Store) -> Iterator[Block]:
             for title, scenario, plan in map(panel, points)
             for form in forms
         ]
-        yield bound_map_chart(kind, cells, len(forms) if len(forms) > 1 else None)
+        yield from bound_map_charts(kind, cells, len(forms) if len(forms) > 1 else None)
         if len(points) < len(sweep.points):
             yield f"The maps show the first {len(points)} of {len(sweep.points)} points."

@@ -161,6 +161,21 @@ def test_a_plan_of_many_stations_shows_every_surface(tmp_path, charts):
     assert {"re-map", "bound-map"} < charts.keys()
 
 
+def test_bound_maps_with_heights_cut_through_the_planned_for_position(tmp_path, charts):
+    result = isacnet.plan(
+        isacnet.load_scenario(EXAMPLES / "heights.toml", QUICK_PLAN), out=tmp_path
+    )
+    for name, place_m, cut in (
+        ("bound-map", (30, -20), "height, 100 m"),
+        ("bound-map-elevation", (30, 100), "y, -20 m"),
+    ):
+        image = charts[name].figure.axes[0].images[0]
+        (low_m, high_m), cells = np.reshape(image.get_extent(), (2, 2)).T, image.get_array()
+        column, row = ((place_m - low_m) / (high_m - low_m) * len(cells)).astype(int)
+        assert cells[row, column] == pytest.approx(result.summary.plan.position_bound_m, rel=0.005)
+        assert cut in charts[name].caption
+
+
 @pytest.mark.slow
 def test_compare_sets_the_schemes_side_by_side(tmp_path, charts):
     result = isacnet.plan(compare=True, out=tmp_path)

@@ -128,6 +128,16 @@ def test_a_bad_setting_is_named(setting, message):
         load_scenario(None, parse_settings([setting]))
 
 
+@pytest.mark.parametrize(
+    ("vector", "is_doubtful"),
+    [("[80,5, 80]", True), ("[80, 80,5]", True), ("[80,80,5]", False), ("[80, 80, 5]", False)],
+)
+def test_a_decimal_comma_that_reads_as_a_height_is_warned_of(tmp_path, caplog, vector, is_doubtful):
+    (tmp_path / "s.toml").write_text(CLEAN.replace("[80, 80]", vector))
+    load_scenario(tmp_path / "s.toml", parse_settings([f"tx.1.position_m={vector}"]))
+    assert caplog.text.count("is read as three values") == 2 * is_doubtful
+
+
 @pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.toml")), ids=lambda path: path.stem)
 def test_every_example_survives_being_written_out(tmp_path, path):
     text = scenario_text(load_scenario(path))

@@ -10,6 +10,7 @@ import pytest
 import isacnet
 from isacnet._cli import report
 from isacnet._results.estimates import read_estimates
+from isacnet._study.store import Store
 
 
 @pytest.fixture(params=sorted(Path(__file__).with_name("stored").iterdir()), ids=lambda p: p.name)
@@ -43,6 +44,12 @@ def test_scenarios_plans_and_recordings_give_the_estimates_that_they_gave(stored
     result = isacnet.run(stored / "run/scenario.toml", backend="inline", **{option: stored / file})
     for name, rows in read_estimates(stored / "run", result.summary.frames).items():
         assert np.abs(result.estimates[name].state - rows.state).max() < 1e-3
+
+
+def test_a_studys_plans_are_found_by_their_scenarios(stored):
+    store = Store.open(stored / "study")
+    assert store.outcomes
+    assert all(store.plan_path(one.scenario).exists() for one in store.outcomes.values())
 
 
 def test_study_files_run(stored):

@@ -8,7 +8,7 @@ from isacnet_model.downlink import channel_gain, sum_rate_bps_hz
 from isacnet_model.geometry import Deployment
 from isacnet_model.link_budget import LinkBudget, nominal_state
 from isacnet_model.modes import parse_format
-from scenarios import paper, random_powers, stations
+from scenarios import example, paper, random_powers, stations
 
 N, M = np.indices((128, 64))
 BUDGET_W = 10**1.3
@@ -47,10 +47,38 @@ def test_reference_links():
     assert snr_db == pytest.approx([32.247, 32.692, 23.427, 23.872], abs=6e-4)
 
 
-def random_network(seed):
+def test_reference_bounds_and_link_in_space():
+    """Every link at 20 dB, and each transmitter on every third subcarrier."""
+    scenario = example("heights")
+    deployment, state = Deployment.of(scenario), nominal_state(scenario)
+    power_w = (np.indices((256, 64))[0] % 3 == np.arange(3)[:, None, None]).astype(float)
+    gain = 100 * deployment.noise_w / power_w.sum((1, 2))[deployment.link_tx]
+    coordinates, jacobian = deployment.linearise(state)
+    information = bounds.link_information(deployment, power_w, gain)
+    covariance = bounds.fused_covariance(deployment, jacobian, information)
+    found = np.sqrt([*bounds.block_variances(covariance), covariance[2, 2]])
+    assert found == pytest.approx([0.979704, 0.812500, 0.552810], abs=6e-7)
+    link = coordinates[0] * (deployment.bin_sizes[0], scenario.ofdm.doppler_bin_hz)
+    assert link == pytest.approx([308.16987, -73.40103], abs=6e-6)
+
+
+def random_network(seed, kind="flat"):
+    """`masts` stand over a plane of known height, and in `space` the height is searched too."""
     rng = np.random.default_rng(seed)
-    places = lambda count: stations(*rng.uniform(-200, 200, (count, 2)).tolist())  # noqa: E731
+
+    def places(count):
+        level_m = rng.uniform(-200, 200, (count + (kind == "space"), 2))
+        if kind == "flat":
+            return stations(*level_m.tolist())
+        return stations(*np.column_stack([level_m, rng.uniform(5, 40, len(level_m))]).tolist())
+
+    sensing = {
+        "flat": {},
+        "masts": {"target_height_m": 1.5},
+        "space": {"area_m": [[-70, 70], [-70, 70], [0, 150]]},
+    }
     scenario = paper(
+        sensing=sensing[kind],
         tx=places(rng.integers(1, 4)),
         rx=places(rng.integers(2, 4)),
         ofdm={
@@ -61,24 +89,28 @@ def random_network(seed):
         },
     )
     state = rng.uniform(-1, 1, 4) * [60, 60, 20, 20]
+    if kind == "space":
+        state = np.insert(state, (2, 4), (rng.uniform(60, 150), rng.uniform(-5, 5)))
     return scenario, random_powers(scenario, 25, seed), state
 
 
+@pytest.mark.parametrize("kind", ["flat", "masts", "space"])
 @pytest.mark.parametrize("seed", range(6))
-def test_crb_equals_that_from_numerical_derivatives_of_the_raw_signal(seed):
-    scenario, power_w, state = random_network(seed)
-    gain = LinkBudget(scenario).echo_gain(state[:2])
+def test_crb_equals_that_from_numerical_derivatives_of_the_raw_signal(seed, kind):
+    scenario, power_w, state = random_network(seed, kind)
+    size = len(state)
+    gain = LinkBudget(scenario).echo_gain(state[: size // 2])
     alpha = np.sqrt(gain) * np.exp(1j * np.arange(len(gain)))
 
     def signal(parameters):
-        real, imaginary = parameters[4:].reshape(2, len(scenario.rx), -1) * np.sqrt(gain.mean())
-        return textbook.echoes(scenario, np.sqrt(power_w), parameters[:4], real + 1j * imaginary)
+        real, imaginary = parameters[size:].reshape(2, len(scenario.rx), -1) * np.sqrt(gain.mean())
+        return textbook.echoes(scenario, np.sqrt(power_w), parameters[:size], real + 1j * imaginary)
 
     centre = np.concatenate([state, alpha.real, alpha.imag])
-    centre[4:] /= np.sqrt(gain.mean())
+    centre[size:] /= np.sqrt(gain.mean())
     steps = 1e-2 * np.eye(len(centre))
     slopes = np.array([(signal(centre + h) - signal(centre - h)).ravel() / 2e-2 for h in steps])
-    expected = np.linalg.inv(2 / 1e-11 * (slopes.conj() @ slopes.T).real)[:4, :4]
+    expected = np.linalg.inv(2 / 1e-11 * (slopes.conj() @ slopes.T).real)[:size, :size]
     found = bounds.state_bound(scenario, power_w, state)
     assert found == pytest.approx(expected, rel=1e-4, abs=1e-5 * np.abs(expected).max())
 

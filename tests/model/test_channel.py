@@ -22,9 +22,7 @@ def test_echo_is_the_papers_signal_plus_noise_of_the_stated_power(res_per_tx):
     pilots = Pilots.from_powers(random_powers(scenario, res_per_tx), 1)
     scene = PointScene(scenario)
     alpha = np.array([scene.paths(7, q).amplitude[:, 0] for q in range(2)])
-    expected = textbook.echoes(
-        scenario, pilots.grids(), scene.truth(7).states[0, [0, 1, 3, 4]], alpha
-    )[1]
+    expected = textbook.echoes(scenario, pilots.grids(), scene.truth(7).states[0], alpha)[1]
     grid = antenna_of(scenario, 1).hear_grid(7, pilots, pilots.grids())
     assert np.mean(np.abs(grid - expected) ** 2) == pytest.approx(1e-11, rel=0.04)
     assert np.mean(np.abs(alpha) ** 2) * 10**1.3 / 1e-11 == pytest.approx(1e8)

@@ -10,8 +10,14 @@ from isacnet_model.link_budget import LinkBudget, nominal_state, power_budgets_w
 from isacnet_model.plan import summarise_plan
 from isacnet_model.units import watts
 from isacnet_planner.planning import make_plan
+from scenarios import stations
 
 pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+IN_SPACE = {
+    "rx": stations([80, 80, 25], [-80, -80, 10], [0, 110, 30]),
+    "target": [{"position_m": [40, 35, 70], "velocity_mps": [15, 15, -3]}],
+    "sensing": {"area_m": [[-70, 70], [-70, 70], [40, 120]]},
+}
 
 
 def crb_of(scenario, power, unit):
@@ -19,17 +25,20 @@ def crb_of(scenario, power, unit):
     deployment, state = Deployment.of(scenario), nominal_state(scenario)
     n, m = np.indices(scenario.ofdm.shape).reshape(2, -1)
     place = 2 * np.pi * np.stack([0.5 - n / (n.max() + 1), m / (m.max() + 1) - 0.5])
-    snr = LinkBudget(scenario).echo_gain(state[:2]) / deployment.noise_w / len(n)
+    entries = len(state)
+    snr = LinkBudget(scenario).echo_gain(state[: entries // 2]) / deployment.noise_w / len(n)
     snr = snr * power_budgets_w(scenario)[deployment.link_tx]
-    size, fim = 4 + len(snr), 0
+    size, fim = entries + len(snr), 0
     for link, jacobian in enumerate(deployment.linearise(state)[1]):
         score = np.zeros((size, len(n)))
-        score[:4] = jacobian.T @ place * np.sqrt(2 * snr[link] * unit)
-        score[4 + link] = len(n) ** -0.5
+        score[:entries] = jacobian.T @ place * np.sqrt(2 * snr[link] * unit)
+        score[entries + link] = len(n) ** -0.5
         outer = np.einsum("ir,jr->ijr", score, score).reshape(size**2, -1)
         fim += cp.reshape(outer @ power[deployment.link_tx[link]], (size, size), order="C")
-    weights = np.repeat([scenario.planner.position_weight, scenario.planner.velocity_weight], 2)
-    return cp.matrix_frac(np.eye(size, 4) * np.sqrt(weights), fim)
+    weights = np.repeat(
+        [scenario.planner.position_weight, scenario.planner.velocity_weight], entries // 2
+    )
+    return cp.matrix_frac(np.eye(size, entries) * np.sqrt(weights), fim)
 
 
 def sidelobe_limits(scenario, power):
@@ -93,6 +102,17 @@ def test_bound_agrees_with_the_relaxation_solved_directly(small, planner, slack)
     assert relaxed <= summary.crb
 
 
+@pytest.mark.parametrize("planner", [{}, {"velocity_weight": 0, "max_boost_db": 7}])
+def test_bound_and_powers_hold_with_heights(small, planner):
+    scenario = small((16, 8), rate=3, planner=planner, **IN_SPACE)
+    plan = make_plan(scenario)
+    crb = summarise_plan(scenario, plan).crb
+    relaxed = direct_optimum(scenario, np.ones((2, 16, 8)), crb)
+    assert 0.98 * relaxed <= plan.crb_lower_bound <= relaxed * (1 + 1e-5) <= crb
+    best = direct_optimum(scenario, plan.sensing_power_w > 0, crb, plan.data_power_w.any(1))
+    assert crb == pytest.approx(best, rel=1e-3)
+
+
 def test_bound_and_plan_keep_to_the_allowed_res(small):
     scenario = small((16, 8), rate=3)
     allowed = np.random.default_rng(3).random((2, 16, 1)) < np.full(8, 0.6)
@@ -110,11 +130,14 @@ def test_powers_are_the_best_for_their_masks(small):
     assert crb == pytest.approx(best, rel=1e-3)
 
 
-def test_bound_is_below_every_other_scheme_that_meets_the_limit(small):
+@pytest.mark.parametrize(
+    "changes", [{}, pytest.param(IN_SPACE, marks=pytest.mark.slow)], ids=["level", "heights"]
+)
+def test_bound_is_below_every_other_scheme_that_meets_the_limit(small, changes):
     planner = {"sidelobe_db": -6}
-    bound = make_plan(small((16, 12), planner=planner)).crb_lower_bound
+    bound = make_plan(small((16, 12), planner=planner, **changes)).crb_lower_bound
     for scheme in ("fdb", "tdi", "random", "paper"):
-        scenario = small((16, 12), planner=planner | {"scheme": scheme})
+        scenario = small((16, 12), planner=planner | {"scheme": scheme}, **changes)
         summary = summarise_plan(scenario, make_plan(scenario))
         assert summary.sidelobe_db <= -6 + 1e-6
         assert bound < summary.crb
