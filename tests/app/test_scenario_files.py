@@ -143,5 +143,6 @@ def test_every_example_survives_being_written_out(tmp_path, path):
     text = scenario_text(load_scenario(path))
     (tmp_path / "s.toml").write_text(text)
     again = load_scenario(tmp_path / "s.toml")
-    window = {"planner.sidelobe_delay_bins": 32, "planner.sidelobe_doppler_bins": 12}
+    keys = ("planner.sidelobe_delay_bins", "planner.sidelobe_doppler_bins")
+    window = dict(zip(keys, load_scenario(path).sidelobe_window_bins, strict=True))
     assert again == load_scenario(path, window)
