@@ -44,7 +44,8 @@ def bound_map_charts(name: str, panels: BoundPanels, columns: int | None = None)
 
 def _bound_map_chart(name: str, panels: BoundPanels, view: View, columns: int | None) -> Chart:
     """One colour scale serves all panels. Without a format the bound is the SLF CRB."""
-    figure, grid = panel_grid(len(panels), 2.3, *axis_labels(view), columns, square=True)
+    tallness = 1.0 if view == PLAN_VIEW else max(_tallness(panel[1]) for panel, _ in panels)
+    figure, grid = panel_grid(len(panels), 2.3, *axis_labels(view), columns, True, tallness)
     maps_m = [_bound_map_m(scenario, plan, form, view) for (_, scenario, plan), form in panels]
     known_m = np.concatenate([one.compressed() for one in maps_m])
     low_m, high_m = np.percentile(known_m, (0, 99)) if len(known_m) else (1, 1)
@@ -83,6 +84,13 @@ def draw_stations(axes: Axes, scenario: Scenario, view: View) -> None:
     deployment = Deployment.of(scenario)
     axes.plot(*deployment.tx_m[:, view].T, **TX_LOOK)
     axes.plot(*deployment.rx_m[:, view].T, **RX_LOOK)
+
+
+def _tallness(scenario: Scenario) -> float:
+    """The height of an elevation of the stations and the area over its width, up to 1."""
+    deployment = Deployment.of(scenario)
+    width_m, _, height_m = np.ptp(np.vstack([deployment.stations_m, deployment.area_m.T]), axis=0)
+    return min(float(height_m / width_m), 1.0)
 
 
 def _cut(scenarios: list[Scenario], view: View) -> str:

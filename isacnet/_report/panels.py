@@ -11,6 +11,7 @@ from isacnet_model.plan import Plan
 from isacnet_model.scenario import Scenario
 
 Panel = tuple[str, Scenario, Plan]  # with its title
+_LABELS_IN = 0.8  # of a row's height, for its title and ticks
 
 
 def panel_grid(
@@ -20,12 +21,15 @@ def panel_grid(
     y_label: str,
     columns: int | None = None,
     square: bool = False,
+    tallness: float = 1.0,
 ) -> tuple[Figure, list[Axes]]:
+    """A `tallness` below 1 is the height over the width of panels that are drawn to scale."""
     columns = columns or (2 if count == 4 else min(count, 3))
     rows = math.ceil(count / columns)
     if square:
         row_in = min(row_in, 6.4 / columns)
     width_in = min(style.WIDTH_IN, 1.2 + columns * (row_in if square else 3))
+    row_in -= (1 - tallness) * (row_in - _LABELS_IN)
     figure, grid = style.new_figure(rows, columns, 0.4 + rows * row_in, width_in)
     if square:
         figure.set_layout_engine("compressed", h_pad=0.07)

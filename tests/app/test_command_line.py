@@ -92,7 +92,11 @@ def test_a_saved_plan_meets_every_constraint_when_checked_from_scratch(isacnet):
         ("run --set target=[]", "[[target]] is required"),
         ("run --set sensing.area_m=[[-9e3,9e3],[-70,70]]", "delays alias"),
         ("run --set sensing.max_speed_mps=500", "Dopplers alias"),
-        ("run --set ofdm.subcarriers=16384", "the limit is"),
+        (
+            "run --set ofdm.subcarriers=16384 --set sensing.max_speed_mps=290 "
+            "--set sensing.area_m=[[-600,600],[-600,600]]",
+            "links x delay-Doppler cells",
+        ),
         (
             "run --set sensing.link_budget=radar --set sensing.noise_dbm=-200 "
             "--set tx.power_dbm=200",
