@@ -142,6 +142,7 @@ class ModeResult(NamedTuple):
     links: Many[LinkResult] = ()  # per receiver
     track_ids: Many[Count] = ()  # of each estimate's track
     capped: StrictBool = False  # the search ran into its limit on boxes
+    fits: Many[StrictStr] = ()  # of each estimate: good, weak or poor
 
 
 class Fused(NamedTuple):
