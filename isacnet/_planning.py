@@ -5,14 +5,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import get_args
 
+from isacnet._checks.search import scenario_warnings
+from isacnet._checks.targets import height_warnings
 from isacnet._input.plan_file import write_plan
 from isacnet._input.scenario_file import ScenarioSource, load_scenario
 from isacnet._progress import progress_bar
 from isacnet._report import write_report
 from isacnet._results import folder as files
 from isacnet._results.summary import PlanningSummary
-from isacnet._scene_checks import height_warnings
-from isacnet._validity import scenario_warnings
 from isacnet_model.errors import InputError
 from isacnet_model.plan import Plan, PlanSummary, summarise_plan
 from isacnet_model.scenario import Scenario, Scheme

@@ -6,12 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
+from isacnet._checks.scene import synthesis_warnings
+from isacnet._checks.search import check_search, scenario_warnings
+from isacnet._checks.targets import truth_warnings
 from isacnet._input.echo_file import EchoFile
 from isacnet._input.paths_file import read_paths
 from isacnet._input.plan_file import read_plan
 from isacnet._input.scenario_file import load_scenario
-from isacnet._scene_checks import synthesis_warnings, truth_warnings
-from isacnet._validity import check_search, scenario_warnings
 from isacnet_model.downlink import channel_gain
 from isacnet_model.errors import InputError
 from isacnet_model.modes import AUTO

@@ -1,0 +1,1 @@
+"""Refusals and warnings before a run, one file per subject. `_preflight` calls them."""
