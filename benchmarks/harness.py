@@ -10,7 +10,6 @@ for threads in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
 import numpy as np  # noqa: E402
 
 from isacnet_fusion.fuser import Fuser  # noqa: E402
-from isacnet_fusion.search import StateSearch  # noqa: E402
 from isacnet_model.channel.antenna import Antenna  # noqa: E402
 from isacnet_model.channel.scene import PointScene  # noqa: E402
 from isacnet_model.geometry import Deployment  # noqa: E402
@@ -32,7 +31,7 @@ class SignalPath:
         self._antennas = [Antenna(scenario, PointScene(scenario), q) for q in receivers]
         self._encoders = [Encoder(deployment, self.pilots, q, 1) for q in receivers]
         self._decoder = Decoder(deployment)
-        self._fuser = Fuser(StateSearch(deployment), self.pilots)
+        self._fuser = Fuser(deployment, self.pilots)
 
     def maps(self, frame):
         """Synthesis, and every link's delay-Doppler map."""
@@ -55,7 +54,7 @@ class SignalPath:
         return contributions
 
     def fuse(self, contributions):
-        return self._fuser.fuse(contributions, self._form)[0].state
+        return self._fuser.fuse(contributions, self._form).estimates[0].state
 
 
 def random_mask(scenario, res_per_tx):

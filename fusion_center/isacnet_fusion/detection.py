@@ -1,39 +1,60 @@
-"""The score that noise alone exceeds at a given rate, anywhere in the search."""
+"""The score that noise alone exceeds at a given rate, measured on frames of noise.
 
-import math
+No formula covers every mode, mask and geometry, or a search that follows only a beam of boxes. So
+the fusion center's own search is run on simulated noise. At one state, the strengths of k links
+of noise add up to a Gamma(k) variable, so the best score is modelled as the highest of C of them:
+
+    P(best < u) = P(Gamma(k) < u)^C
+
+k and C are fitted to the higher scores by maximum likelihood, and the model carries those on to
+rates that the trials are too few to show.
+"""
 
 import numpy as np
+from scipy import special
 
-from isacnet_model.arrays import Floats, Ints
-from isacnet_model.bounds import state_information
+from isacnet_model.arrays import Bools, Floats
 from isacnet_model.geometry import Deployment
+from isacnet_model.pilots import Pilots
+from isacnet_signal.window import Window
 
-_SAMPLES = 512
+_FITTED_SHARE = 0.4  # of the scores; with more, the lower ones pull the tail too far out
+_FEWEST_SCORES = 20
+_FEWEST_TRIALS, _MOST_TRIALS, _WORK, _CELLS_PER_LINKS_WORK = 200, 1000, 6000, 5000
+_COUNTABLE = 40  # false alarms in the trials, which give the rate to 16% with no model
 
 
-def detection_threshold(
-    deployment: Deployment, links: Ints, unit_information: Floats, false_alarm: float
-) -> float:
-    """The threshold on the summed strengths of the links, whose information is (l, 2, 2).
+def trials_for(deployment: Deployment, pilots: Pilots, links: int, false_alarm: float) -> int:
+    """Enough to see ten false alarms, or else as many as take a few seconds.
 
-    At one state the sum of l strengths of noise is Gamma(l). Its maxima above u number
-    about P(sum > u) times the integral of sqrt(det H) / (2 pi)^2 over the states, where H, the
-    curvature of a peak, is the FIM with the excess u - l shared among the links at random.
+    At a rate of 0.01, 1,000 trials fix the rate to about 20%, and 200 to about 40%.
     """
-    generator = np.random.default_rng(0)  # quadrature points, not noise
-    position_m = generator.uniform(deployment.area_m[:, 0], deployment.area_m[:, 1], (_SAMPLES, 2))
-    speed_mps = deployment.max_speed_mps * np.sqrt(generator.random(_SAMPLES))
-    velocity = speed_mps * np.exp(2j * np.pi * generator.random(_SAMPLES))
-    states = np.column_stack([position_m, velocity.real, velocity.imag])
-    shares = generator.dirichlet(np.ones(len(links)), _SAMPLES)
-    jacobian = deployment.linearise(states)[1][:, links]
-    curvature = state_information(jacobian, shares[..., None, None] * unit_information)
-    volume = np.diff(deployment.area_m).prod() * np.pi * deployment.max_speed_mps**2
-    density = np.sqrt(np.maximum(np.linalg.det(curvature), 0)).mean() / (2 * np.pi) ** 2
+    # In links of the paper's scenario. A third axis takes a beam four times as wide.
+    cells = Window.of_search(deployment).cells + len(pilots.tx) / len(pilots.counts)
+    work = links * (4 ** (deployment.dimensions - 2) + cells / _CELLS_PER_LINKS_WORK)
+    return max(round(min(10 / false_alarm, _WORK / work, _MOST_TRIALS)), _FEWEST_TRIALS)
 
-    terms = np.arange(len(links))
-    log_factorials = np.array([math.lgamma(k + 1) for k in terms])
-    levels = len(links) + np.linspace(0, 60 + 12 * math.sqrt(len(links)), 2000)
-    log_tail = np.logaddexp.reduce(terms * np.log(levels)[:, None] - log_factorials, 1) - levels
-    log_rate = log_tail + np.log1p(volume * density * (levels - len(links)) ** 2)
-    return float(levels[np.argmax(log_rate < math.log(false_alarm))])
+
+def threshold_for(scores: Floats, alarms: Bools, false_alarm: float) -> float:
+    """`scores` (n,) are each trial's best, or -inf if no state had any.
+
+    `alarms` (n,) marks those that would have been reported: a tie or a state that its links do
+    not fix is no false alarm. If those are too few to go by, all count.
+    """
+    usable = (scores > 0) & alarms
+    kept = np.sort(scores[usable if usable.sum() >= _FEWEST_SCORES else scores > 0])
+    if len(kept) < _FEWEST_SCORES:
+        return float(-np.log(false_alarm))  # noise next to never makes a state: one cell's level
+    fitted = max(round(_FITTED_SHARE * len(kept)), _FEWEST_SCORES)
+    if (wanted := round(false_alarm * len(scores))) >= min(_COUNTABLE, fitted):
+        return float(kept[-min(wanted, len(kept))])
+    kept = kept[-fitted:]
+    shape = np.geomspace(1, 2 * kept[0] + 2, 400)[:, None]
+    below = np.log1p(-np.minimum(special.gammaincc(shape, kept), 1 - 1e-16))
+    density = (shape - 1) * np.log(kept) - kept - special.gammaln(shape)
+    # The trials below the lowest score that is kept are only known to be below it.
+    exposure = -below.sum(1) - (len(scores) - len(kept)) * below[:, 0]
+    count = len(kept) / np.maximum(exposure, 1e-300)
+    best = np.argmax(len(kept) * np.log(count) + (density - below).sum(1))
+    tail = -np.expm1(np.log1p(-false_alarm) / count[best])
+    return float(special.gammainccinv(shape[best, 0], tail))

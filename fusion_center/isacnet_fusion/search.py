@@ -1,153 +1,102 @@
-"""The coarse search of the whole area and speed range. It is given no hint of the target."""
+"""The most likely single target, anywhere in the area and speed range. It is given no hint."""
 
-from functools import cache
-from typing import Any
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from isacnet_fusion.positions import POSITIONS_PER_BIN, search_positions
-from isacnet_model.arrays import Complexes, Floats, Ints
-from isacnet_model.geometry import Deployment
-from isacnet_signal.window import Window
+from isacnet_fusion.box_scores import CEILING, PROMISE, RANK
+from isacnet_fusion.boxes import descend
+from isacnet_fusion.ceilings import ceilings_of
+from isacnet_fusion.climb import Starts, climb
+from isacnet_fusion.evidence import Evidence
+from isacnet_fusion.likelihood import Fit
+from isacnet_fusion.reports import AGREEMENT, LEAST_SQUARES, LIKELIHOOD
+from isacnet_model.arrays import Floats
 
-_FIRST_LOOK = 32  # positions
-_MOST_POSITIONS = 4096
-_RIVAL_SHARE = 0.75  # of the best score: the lattice can cost a peak the rest
-_RIVAL_MISFIT = 2  # per report, in variances
-_MOST_STARTS = 8
-_APART_SPACINGS = 3.5
-_PAIRED_LINKS = 5
+TIE = math.log(100)  # a rival that is less likely by under this factor has not been ruled out
 
-
-class StateSearch:
-    def __init__(self, deployment: Deployment) -> None:
-        self.deployment = deployment
-        self.window = window = Window.of_search(deployment)
-        self._points, self._spacings_m = search_positions(deployment)
-        self._stations = deployment.stations_m @ [
-            1,
-            1j,
-            0,
-        ]
-        self._ends = np.stack([deployment.link_tx, len(deployment.tx_m) + deployment.link_rx])
-        distance_m = np.abs(self._points - self._stations[:, None]).astype(np.float32)
-        self._delays = distance_m[self._ends].sum(0) / float(deployment.bin_sizes[0])  # (L, G)
-        self._rows = np.rint((self._delays - window.origin[:, :1]) / window.step[0]).astype(np.intp)
-
-        # A state may leave the search a little, so that a target on its edge is not biased.
-        margin_m = min(deployment.bin_sizes[0] / 2, np.diff(deployment.area_m).min() / 4)
-        top_mps = 1.25 * deployment.max_speed_mps
-        self.limits = (
-            np.array([*deployment.area_m[:, 0] - margin_m, -top_mps, -top_mps]),
-            np.array([*deployment.area_m[:, 1] + margin_m, top_mps, top_mps]),
-        )
-        self.longest_step = np.repeat(deployment.bin_sizes / 4, 2)
-
-    def starts_from_maps(self, links: Ints, maps: Floats) -> Floats:
-        """(C, 4) distinct states at which the links' maps (l, D, V) add up highest.
-
-        A position can score no more than the sum of the maps' best values at its delays, so
-        velocities are tried only where that sum could still win.
-        """
-        link, columns = np.arange(len(links))[:, None], maps.argmax(2)
-        best_in_row = maps[link, np.arange(maps.shape[1]), columns]
-        ceiling = best_in_row[0].take(self._rows[links[0]])
-        for row_values, network_link in zip(best_in_row[1:], links[1:], strict=True):
-            ceiling += row_values.take(self._rows[network_link])
-
-        def best_velocities(positions: Ints) -> tuple[Complexes, Floats]:
-            rows = self._rows[links[:, None], positions]
-            return self._try_velocities(links, maps, positions, rows, columns[link, rows])
-
-        positions = _highest(ceiling, _FIRST_LOOK, _RIVAL_SHARE * ceiling.max())
-        velocities, scores = best_velocities(positions)
-        rivals = _highest(ceiling, _MOST_POSITIONS, _RIVAL_SHARE * scores.max())
-        if len(rivals) > len(positions):
-            positions, (velocities, scores) = rivals, best_velocities(rivals)
-        return self._distinct(positions, velocities, scores, _RIVAL_SHARE * scores.max())
-
-    def starts_from_reports(self, links: Ints, coordinates: Floats, weight: Floats) -> Floats:
-        """(C, 4) distinct states near the least-squares fit of reports (l, 2), weighted (l, 2)."""
-        # No report counts for more than the lattice of positions can honour.
-        weight = 1 / (1 / weight + (1 / POSITIONS_PER_BIN) ** 2)
-        misfit = self._delays[links] - coordinates[:, :1].astype(np.float32)
-        misfit *= misfit
-        cost = weight[:, 0].astype(np.float32) @ misfit
-        positions = _highest(-cost, _MOST_POSITIONS, -1.1 * cost.min() - _RIVAL_MISFIT * len(links))
-        gradient = self._doppler_gradients(links, positions)
-        doppler, doppler_weight = coordinates[:, 1], weight[:, 1]
-        # The normal equations of Re(conj(g) v) = Doppler, in complex form.
-        total, skew = doppler_weight @ np.abs(gradient) ** 2, doppler_weight @ gradient**2
-        pull = (doppler_weight * doppler) @ gradient
-        determinant = total**2 * (1 + 1e-6) - np.abs(skew) ** 2 + 1e-300
-        velocities = self._within_speed(2 * (total * pull - skew * pull.conj()) / determinant)
-        misses = (gradient.conj() * velocities).real - doppler[:, None]
-        scores = -cost[positions] - doppler_weight @ misses**2
-        return self._distinct(
-            positions, velocities, scores, 1.5 * scores.max() - _RIVAL_MISFIT * len(links)
-        )
-
-    def _try_velocities(
-        self, links: Ints, maps: Floats, positions: Ints, rows: Ints, columns: Ints
-    ) -> tuple[Complexes, Floats]:
-        """For each position, the best velocity that two links' strongest Dopplers give.
-
-        `rows` and `columns` (l, C) are each map's highest cell at the positions' delays.
-        """
-        origin, step = self.window.origin[links, 1:], self.window.step[1]
-        gradient, doppler = self._doppler_gradients(links, positions), origin + columns * step
-        link, position = np.arange(len(links))[:, None], np.arange(len(positions))
-        first, second = _pairs(min(len(links), _PAIRED_LINKS))
-        if len(links) > _PAIRED_LINKS:
-            strongest = np.argsort(-maps[link, rows, columns], 0)
-            first, second = (strongest[first], position), (strongest[second], position)
-        one, other = gradient[first], gradient[second]
-        cross = (one.conj() * other).imag
-        cross += 1e-12 * (cross == 0)
-        velocities = self._within_speed(
-            1j * (doppler[second] * one - doppler[first] * other) / cross
-        )
-        heard = (gradient.conj() * velocities[:, None]).real  # (pairs, l, C)
-        cells = ((heard - origin) / step + 0.5).astype(np.intp)
-        cells += (link * maps.shape[1] + rows) * maps.shape[2]
-        scores = maps.take(cells).sum(1)
-        best = scores.argmax(0)
-        return velocities[best, position], scores[best, position]
-
-    def _doppler_gradients(self, links: Ints, positions: Ints) -> Complexes:
-        """(l, C) complex g such that a velocity v gives the Doppler Re(conj(g) v), in bins."""
-        offset = self._stations[:, None] - self._points[positions]
-        direction = offset / (np.maximum(np.abs(offset), 1e-9) * self.deployment.bin_sizes[1])
-        return np.asarray(direction[self._ends[:, links]].sum(0))
-
-    def _within_speed(self, velocities: Complexes) -> Complexes:
-        return np.asarray(
-            velocities / np.maximum(np.abs(velocities) / self.deployment.max_speed_mps, 1)
-        )
-
-    def _distinct(
-        self, positions: Ints, velocities: Complexes, scores: Floats, least: float
-    ) -> Floats:
-        """The best-scoring states that lie apart from each other, down to the score `least`."""
-        points = self._points[positions]
-        scores = scores.astype(float)
-        starts: list[tuple[complex, complex]] = []
-        while len(starts) < _MOST_STARTS:
-            best = scores.argmax()
-            if starts and scores[best] < least:
-                break
-            starts.append((points[best], velocities[best]))
-            apart_m = _APART_SPACINGS * self._spacings_m[positions[best]]
-            scores[np.abs(points - points[best]) < apart_m] = -np.inf
-        return np.array(starts).view(float)
+# Beams, in boxes. The first finds a good state, so that the next can rule out most of the space.
+_FIRST_BEAM = 8
+_BEAM = {2: 256, 3: 1024}  # by axes; docs/benchmarks.md has what wider ones would gain
+_MOST_LINK_BOXES = 2**20  # links x beam: a second or two of work
+_WIDENING = 8
+_BOXES_PER_CLIMB = 8  # a climb costs about as much as carrying this many boxes down to it
+_MOST_CLIMBS = 64
+# In the ranking, a link counts as if its highest peak were at most this strong: clearly more than
+# noise. Else the errors of one strong link's ceilings would outweigh all that the others tell.
+SURE_STRENGTH = 30.0
+_NOISE_PROMISE = 3.0  # per link: noise alone gives the best boxes up to 2.2
 
 
-def _highest(values: Floats, most: int, least_value: float) -> Ints:
-    places = np.flatnonzero(values >= least_value)
-    return places if len(places) <= most else places[np.argpartition(values[places], -most)[-most:]]
+@dataclass(frozen=True)
+class Found:
+    fit: Fit | None = None  # None if no state reaches what was asked for
+    value: float = -np.inf
+    rivals: tuple[Floats, ...] = ()  # each (1, 2d): the other tops within `TIE` of it
+    capped: bool = False  # boxes that promised more were left out of the widest beam
 
 
-@cache
-def _pairs(count: int) -> tuple[Any, Any]:
-    first, second = np.triu_indices(count, 1)
-    return first, second
+def search(evidence: Evidence, at_least: float = -np.inf, any_will_do: bool = False) -> Found:
+    """Past the usual beam, each pass widens it while it leaves out a box that promises more."""
+    space, reports = evidence.space, evidence.reports
+    ceilings = ceilings_of(evidence.tables)
+    weight = np.ones(len(space.links))
+    if reports.rule == LIKELIHOOD:
+        strongest = np.concatenate([ceilings.highest, reports.strength.max(1)])
+        weight = SURE_STRENGTH / np.maximum(strongest, SURE_STRENGTH)
+    if reports.rule != LEAST_SQUARES and not evidence.echo_links:
+        at_least = max(at_least, 1e-300)  # a box in which no peak has a say scores 0
+
+    margin = 0.0 if reports.rule == AGREEMENT else TIE
+    found, beam, usual = Found(), _FIRST_BEAM, _BEAM[space.dimensions]
+    past_noise = SURE_STRENGTH + _NOISE_PROMISE * len(space.links)
+    if reports.rule == LEAST_SQUARES:  # it has few maxima, and its boxes promise their ceilings
+        usual, past_noise = usual // 4, np.inf
+    widest = max(_MOST_LINK_BOXES // len(space.links), usual)
+    while True:
+        needed = max(at_least, found.value - margin)
+        leaves, left_out = descend(space.frame, ceilings, reports, weight, needed, beam)
+        if len(leaves):
+            found = _climb_leaves(evidence, leaves, found, at_least, beam)
+        if left_out == -np.inf or (any_will_do and found.fit is not None):
+            break
+        if beam >= usual and left_out < max(at_least, found.value, past_noise):
+            break
+        if beam >= widest:
+            return replace(_with_mirror_image(evidence, found), capped=True)
+        beam = usual if beam < usual else min(beam * _WIDENING, widest)
+    return _with_mirror_image(evidence, found)
+
+
+def _climb_leaves(
+    evidence: Evidence, leaves: Floats, found: Found, at_least: float, beam: int
+) -> Found:
+    axes = evidence.space.dimensions
+    leaves = leaves[np.argsort(-leaves[:, RANK], kind="stable")]
+    states = leaves[:, None, [*range(axes), *range(3, 3 + axes)]]
+    bounds = leaves[:, (CEILING, PROMISE)]
+    if found.fit is not None:  # first, so that no other start climbs it again
+        states = np.concatenate([found.fit.states[None], states])
+        bounds = np.concatenate([[(np.inf, np.inf)], bounds])
+    starts = Starts(np.ascontiguousarray(states), *bounds.T.copy())
+    frame, most = evidence.space.frame, max(min(beam // _BOXES_PER_CLIMB, _MOST_CLIMBS), 1)
+    fit = climb(frame, evidence.tables, evidence.reports, starts, at_least - TIE, TIE, most)
+    if (value := fit.value) < at_least:
+        return found
+    tied = starts.ceiling >= value - TIE
+    tied[starts.ceiling.argmax()] = False
+    return Found(fit, value, tuple(starts.states[tied]))
+
+
+def _with_mirror_image(evidence: Evidence, found: Found) -> Found:
+    """Near the stations' plane, a state and its image can lie in one box."""
+    if found.fit is None or (image := evidence.space.mirror_image(found.fit.states[0])) is None:
+        return found
+    other = evidence.refine(image[None], found.value - TIE)
+    if other.value < found.value - TIE:
+        return found
+    if other.value <= found.value:
+        return replace(found, rivals=(*found.rivals, other.states))
+    rivals = (*found.rivals, found.fit.states) if found.value >= other.value - TIE else ()
+    return Found(other, other.value, rivals)

@@ -1,6 +1,7 @@
 """A role behind the wire format. Both backends run this and nothing else."""
 
 from collections import Counter
+from collections.abc import Callable
 from typing import Protocol
 
 from isacnet_nodes.job import Job
@@ -13,10 +14,11 @@ class Role(Protocol):
 
 
 class Node:
-    def __init__(self, name: str, job: Job) -> None:
+    def __init__(self, name: str, job: Job, pulse: Callable[[], None] = lambda: None) -> None:
+        """A role calls `pulse` while a message keeps it at work for long."""
         self.dropped: Counter[str] = Counter()  # bad messages, by cause
         self._longest_bytes = longest_message_bytes(job.scenario)
-        self._role = _role_of(name, job, self.dropped)
+        self._role = _role_of(name, job, self.dropped, pulse)
 
     def read(self, data: bytes) -> Message | None:
         try:
@@ -35,7 +37,7 @@ class Node:
         return [(name, encode(reply)) for name, reply in outbox]
 
 
-def _role_of(name: str, job: Job, dropped: Counter[str]) -> Role:
+def _role_of(name: str, job: Job, dropped: Counter[str], pulse: Callable[[], None]) -> Role:
     """Each process imports only its own role: the planner's solvers are slow to load."""
     scenario = job.scenario
     if name == PLANNER:
@@ -45,7 +47,7 @@ def _role_of(name: str, job: Job, dropped: Counter[str]) -> Role:
     if name == FUSION:
         from isacnet_nodes.roles.fusion import FusionBrief, FusionCenter
 
-        return FusionCenter(FusionBrief.of(scenario), dropped)
+        return FusionCenter(FusionBrief.of(scenario), dropped, pulse)
     if name in scenario.tx_names:
         from isacnet_nodes.roles.transmitter import Transmitter
 

@@ -60,7 +60,7 @@ class Supervisor:
     def on_health(self, health: Health, frame: int) -> bool:
         """`frame` is the next to be ticked. Returns whether a working node was lost."""
         node, record = health.node, self._records[health.node]
-        if record.state == "gone":
+        if record.state == "gone" or health.change == "busy":
             return False
         if health.change == "ready":
             if not record.ever_ready:

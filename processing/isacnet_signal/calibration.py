@@ -12,7 +12,7 @@ from isacnet_model.arrays import Complexes, Floats
 from isacnet_model.pilots import Pilots
 from isacnet_signal.clutter import WARMUP_REFITS, StaticResponse, static_part
 from isacnet_signal.correlator import Correlator, Echoes
-from isacnet_signal.multipath import fit_paths, resolve_paths
+from isacnet_signal.resolution import paths_in
 from isacnet_signal.target_fit import TargetFit, settle
 from isacnet_signal.window import CELLS_PER_BIN, Window
 
@@ -142,10 +142,8 @@ def _direct_delay_bins(pilots: Pilots, static: Complexes, expected_bins: Floats)
     cells = int(3 * reach_bins * CELLS_PER_BIN) + 1
     window = Window(origin, np.full(2, 1 / CELLS_PER_BIN), (cells, 1))
     echoes = Echoes(Correlator(pilots, window), static[None], np.zeros(1, int))
-    coordinates, present = resolve_paths(echoes, _MOST_STATIC_PATHS)
-    strength = np.abs(fit_paths(echoes, coordinates, present).amplitude) ** 2
-    strong = present & (
-        strength >= _DIRECT_PATH_SHARE * pilots.sum_by_tx(np.abs(static) ** 2)[:, None]
-    )
-    earliest = np.where(strong, coordinates[..., 0], np.inf).min(1)
+    paths = paths_in(echoes, _MOST_STATIC_PATHS)
+    least = _DIRECT_PATH_SHARE * pilots.sum_by_tx(np.abs(static) ** 2)
+    strong = np.abs(paths.amplitude) ** 2 > least[:, None]
+    earliest = np.where(strong, paths.coordinates[..., 0], np.inf).min(1)
     return np.where(strong.any(1), earliest, expected_bins)

@@ -14,6 +14,14 @@ from isacnet_model.pilots import Pilots
 from isacnet_signal.kernels import kernel_for
 from isacnet_signal.window import Window
 
+_FALSE_PATHS_PER_MAP = 0.02
+
+
+def noise_peak_count(area_bins2: float, unit_information: Floats) -> Floats:
+    """C (...) such that noise gives about C u exp(-u) peaks above strength u in that area."""
+    spread = np.sqrt(np.maximum(np.linalg.det(unit_information), 0))
+    return np.asarray(np.maximum(area_bins2 * spread / (2 * np.pi), 1))
+
 
 class Correlator:
     """The tables for one set of pilots, and the window of one or more whole receivers.
@@ -21,22 +29,51 @@ class Correlator:
     Transmitters are padded to the same count S of REs, with REs of no power.
     """
 
-    def __init__(self, pilots: Pilots, window: Window) -> None:
+    def __init__(self, pilots: Pilots, window: Window, precision: type = np.complex64) -> None:
         self.pilots, self.window = pilots, window
         slot, first = np.arange(pilots.counts.max()), np.cumsum(pilots.counts) - pilots.counts
         self.used = slot < pilots.counts[:, None]  # (P, S)
         self.take = np.where(self.used, first[:, None] + slot, 0)  # (P, S) into the list of REs
         norm = np.sqrt(np.maximum(pilots.total_power_w, np.finfo(float).tiny))
-        self.waveform: Complexes = pilots.values[self.take] * self.used / norm[:, None]
+        self.waveform: Complexes = (
+            pilots.values[self.take].astype(complex) * self.used / norm[:, None]
+        )
 
-        # Counted from the centre of power, where a path's phase does not depend on its place.
-        turn = pilots.turn[self.take]
-        self.turn: Floats = turn - (np.abs(self.waveform[:, None]) ** 2) @ turn  # (P, S, 2)
-        self.kernel = kernel_for(self.turn, self.used, window)
+        # Counted from the middle of the REs in use, so that a map varies as slowly as it can.
+        turn = pilots.turn[np.where(self.used, self.take, self.take[:, :1])]
+        middle = (turn.min(1, keepdims=True) + turn.max(1, keepdims=True)) / 2
+        self.turn: Floats = turn - middle  # (P, S, 2)
+        self.kernel = kernel_for(self.turn, self.used, window, pilots.shape[0], precision)
         self.origin = window.origin.reshape(-1, len(self.used), 1, 2)
         # Turning the samples back by each link's origin lets all receivers share the kernel.
         back = np.exp(-1j * (self.turn * self.origin).sum(-1))
         self.matched: Complexes = self.waveform.conj() * back  # (receivers, P, S)
+
+    @cached_property
+    def padded(self) -> "Correlator":
+        """The same for maps that are interpolated: with a border, and in double precision."""
+        return Correlator(self.pilots, self.window.padded(), complex)
+
+    @cached_property
+    def ambiguity(self) -> tuple[Complexes, Complexes]:
+        """The correlation of a path with itself at any offset in the padded window, (P, D', V').
+
+        With it come its value and its first and second derivatives at no offset, (P, 6).
+        """
+        offsets = self.padded.window.of_differences(len(self.used))
+        itself = self.by_row(self.waveform[None])
+        table = Echoes(Correlator(self.pilots, offsets, complex), itself, np.zeros(1, int))
+        delay, doppler = np.moveaxis(-1j * self.turn, -1, 0)
+        moments = np.stack([delay**0, delay, doppler, delay**2, delay * doppler, doppler**2], -1)
+        return table.correlation, np.einsum("ps,psk->pk", np.abs(self.waveform) ** 2, moments)
+
+    @cached_property
+    def noise_ceiling(self) -> Floats:
+        """(P,) the strength that a map of noise seldom reaches."""
+        area_bins2 = self.window.cells * float(self.window.step.prod())
+        count = noise_peak_count(area_bins2, self.pilots.unit_information)
+        level = np.log(count / _FALSE_PATHS_PER_MAP)
+        return np.asarray(level + np.log(level))
 
     def by_link(self, samples: Complexes) -> Complexes:
         """Samples (B, R) as a padded column for each link, (B * P, S, 1)."""
@@ -68,12 +105,23 @@ class Echoes:
         matched = self.samples.take(correlator.take, 1) * correlator.matched.take(self.receivers, 0)
         return correlator.kernel.arrange(matched)
 
+    @property
+    def correlation(self) -> Complexes:
+        """(l, D, V) a^H y / |a| on the window's cells."""
+        cells = self.correlator.kernel.on_cells(self._arranged)
+        return np.ascontiguousarray(cells).reshape(-1, *self.correlator.window.shape)
+
     @cached_property
     def maps(self) -> Floats:
-        """(l, D, V) strengths on the window's cells, in single precision."""
-        amplitude = np.abs(self.correlator.kernel.on_cells(self._arranged))
+        """(l, D, V) strengths on the window's cells."""
+        amplitude = np.abs(self.correlation)
         amplitude *= amplitude
-        return np.asarray(amplitude.reshape(-1, *self.correlator.window.shape))
+        return np.asarray(amplitude)
+
+    @property
+    def noise_ceiling(self) -> Floats:
+        """(l,) the strength that a map of noise seldom reaches."""
+        return self.correlator.noise_ceiling[self.tx]
 
     def strength_at(self, coordinates: Floats) -> tuple[Floats, Floats]:
         """Coordinates (C, l, 2) to strengths (C, l) and their gradients (C, l, 2)."""

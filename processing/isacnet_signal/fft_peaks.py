@@ -7,7 +7,8 @@ from isacnet_model.bounds import lattice_covariance
 from isacnet_model.geometry import Deployment
 from isacnet_model.pilots import Pilots
 from isacnet_signal.correlator import Correlator, Echoes
-from isacnet_signal.peaks import Peaks, highest_cells, ml_peaks, peaks_with_covariance
+from isacnet_signal.peaks import Peaks, peaks_with_covariance
+from isacnet_signal.summits import ml_peaks
 from isacnet_signal.window import CELLS_PER_BIN, Window
 
 _NEIGHBOURS = np.array([(i, j) for i in (-1, 0, 1) for j in (-1, 0, 1)])
@@ -31,7 +32,7 @@ class FftExtractor:
             cells, strength = self._best_around(echoes, near)
         else:
             coarse = Echoes(self._coarse, echoes.samples, echoes.receivers)
-            cells, strength = highest_cells(coarse, 1)
+            cells, strength = _highest_cell(coarse)
             if (self._coarse.window.step > self._step).any():
                 cells, strength = self._best_around(echoes, self._along_fine_axis(echoes, cells))
         peaks = peaks_with_covariance(echoes, cells.swapaxes(0, 1), strength.T.astype(float))
@@ -55,3 +56,10 @@ class FftExtractor:
         strength = echoes.strength_at(cells)[0]
         best = strength.argmax(0), np.arange(points.shape[1])
         return cells[best][None], strength[best][None]
+
+
+def _highest_cell(echoes: Echoes) -> tuple[Floats, Floats]:
+    """The coordinates (1, l, 2) and the strength (1, l) of each map's highest cell."""
+    window, heights = echoes.correlator.window, echoes.maps.reshape(len(echoes.maps), -1)
+    cells = np.column_stack(np.divmod(heights.argmax(1), window.shape[1]))
+    return (echoes.origin + cells * window.step)[None], heights.max(1)[None]

@@ -8,7 +8,8 @@ import numpy as np
 
 from isacnet_model.arrays import Complexes
 from isacnet_signal.correlator import Echoes
-from isacnet_signal.multipath import fit_paths, noise_threshold, resolve_paths
+from isacnet_signal.multipath import fit_paths
+from isacnet_signal.resolution import paths_in
 
 _MOST_GRADIENT_STEPS = 60
 _NEGLIGIBLE = 1e-4  # of the noise on one RE
@@ -23,7 +24,8 @@ class TargetFit:
 
     @classmethod
     def of(cls, echoes: Echoes, most_paths: int) -> "TargetFit":
-        fit = fit_paths(echoes, *resolve_paths(echoes, most_paths))
+        paths = paths_in(echoes, most_paths)
+        fit = fit_paths(echoes, paths.coordinates, paths.own > 0)
         turn = echoes.correlator.turn[echoes.tx]
         atoms = fit.atoms * np.exp(1j * np.angle(fit.amplitude[:, None]))
         # A path can grow, turn, and move in delay and Doppler.
@@ -88,5 +90,5 @@ def settle(
             cleaned = refit(TargetFit.of(cleaned, most_paths))
         if most_paths < max_targets:
             rest = TargetFit.of(cleaned, most_paths).residual
-            if (rest.maps.max((1, 2)) > noise_threshold(rest)).mean() < 0.1:
+            if (rest.maps.max((1, 2)) > rest.noise_ceiling).mean() < 0.1:
                 return

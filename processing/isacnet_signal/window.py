@@ -11,6 +11,8 @@ from isacnet_model.arrays import Floats, Ints
 from isacnet_model.geometry import Deployment
 
 CELLS_PER_BIN = 4
+# Around a window that is interpolated: six for the taps, and two for a state just outside the area.
+PADDING_CELLS = 8
 _MARGIN_BINS = 0.4  # keeps a peak at the limit of the search clear of the map's edge
 
 
@@ -34,6 +36,16 @@ class Window:
     def only(self, links: Ints) -> "Window":
         return Window(self.origin[links], self.step, self.shape)
 
+    def padded(self) -> "Window":
+        shape = (self.shape[0] + 2 * PADDING_CELLS, self.shape[1] + 2 * PADDING_CELLS)
+        return Window(self.origin - PADDING_CELLS * self.step, self.step, shape)
+
+    def of_differences(self, links: int) -> "Window":
+        """Centred on 0, and wide enough to interpolate the offset between any two of its cells."""
+        half = np.array(self.shape) + PADDING_CELLS
+        delays, dopplers = (2 * half + 1).tolist()
+        return Window(np.tile(-half * self.step, (links, 1)), self.step, (delays, dopplers))
+
     @property
     def cells(self) -> int:
         return math.prod(self.shape)
@@ -46,11 +58,10 @@ class Window:
 
 def search_limits(deployment: Deployment) -> tuple[Floats, Floats]:
     """The lowest and the highest coordinates (L, 2) of a target in the search, in bins."""
-    axes_m = np.linspace(*deployment.area_m.T, 1 + 2 ** (7 - deployment.dimensions), axis=1)
-    points_m = np.stack(np.meshgrid(*axes_m), -1).reshape(-1, deployment.dimensions)
-    path_m = sum(deployment.distances_m(points_m))
+    samples = 1 + 2 ** (7 - deployment.dimensions)  # per axis
+    path_m = sum(deployment.distances_m(deployment.lattice_m(samples)))
     # Between samples a path can be shorter by their diagonal; the longest ends at a corner.
-    slack_m = np.linalg.norm(axes_m[:, 1] - axes_m[:, 0])
+    slack_m = np.linalg.norm(np.diff(deployment.area_m)) / (samples - 1)
     shortest_m = np.maximum(np.min(path_m, 0) - slack_m, deployment.baselines_m)
     rate_mps = np.full(deployment.link_count, 2 * deployment.max_speed_mps)
     return (

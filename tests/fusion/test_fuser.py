@@ -3,9 +3,8 @@ import pytest
 from scipy.optimize import minimize
 
 import textbook
-from isacnet_fusion.estimate import NoEstimate
+from isacnet_fusion.estimate import Verdict
 from isacnet_fusion.fuser import Contribution, Fuser
-from isacnet_fusion.search import StateSearch
 from isacnet_model.geometry import Deployment
 from isacnet_model.modes import parse_format
 from isacnet_model.pilots import Pilots
@@ -20,7 +19,7 @@ class Bench:
     def __init__(self, scenario):
         self.scenario, self.deployment = scenario, Deployment.of(scenario)
         self.pilots = Pilots.from_powers(random_powers(scenario, 60), 1)
-        self.fuser = Fuser(StateSearch(self.deployment), self.pilots)
+        self.fuser = Fuser(self.deployment, self.pilots)
 
     def grids(self, state, link_snr, seed=None):
         rng = np.random.default_rng(seed or 0)
@@ -41,10 +40,14 @@ class Bench:
         )
 
     def fuse(self, grids, *modes):
+        (estimate,) = self.verdict(grids, *modes).estimates
+        return estimate
+
+    def verdict(self, grids, *modes):
         """One mode for all receivers, or one for each."""
         each = modes * len(grids) if len(modes) == 1 else modes
         parts = [self.contribution(grids, q, mode) for q, mode in enumerate(each)]
-        return self.fuser.fuse(parts, parse_format(modes[0]) if len(modes) == 1 else None)[0]
+        return self.fuser.fuse(parts, parse_format(modes[0]) if len(modes) == 1 else None)
 
 
 @pytest.fixture(scope="module")
@@ -97,8 +100,7 @@ def test_one_link_gives_a_status_and_no_guess(bench):
     whole = bench.contribution(bench.grids([40, 35, 15, 15], 1e3), 0, "slf")
     one_link = Contribution(0, np.array([True, False]), whole.noise_w, whole.content)
     for contributions in ([], [one_link]):
-        with pytest.raises(NoEstimate, match="too_few_links"):
-            bench.fuser.fuse(contributions, parse_format("slf"))
+        assert bench.fuser.fuse(contributions, parse_format("slf")) == Verdict("too_few_links")
 
 
 @pytest.mark.parametrize("mode", ["slf", "plf", "plf-top4"])
@@ -106,7 +108,7 @@ def test_stations_on_a_line_cannot_tell_mirror_images_apart_unless_the_area_does
     line = {"tx": stations([-80, 0], [80, 0]), "rx": stations([-30, 0], [20, 0])}
     state = [40, 35, 15, 15]
     both_sides = Bench(paper(**line))
-    with pytest.raises(NoEstimate, match="ambiguous"):
-        both_sides.fuse(both_sides.grids(state, 1e3, seed=1), mode)
+    verdict = both_sides.verdict(both_sides.grids(state, 1e3, seed=1), mode)
+    assert (verdict.status, verdict.estimates) == ("ambiguous", ())
     one_side = Bench(paper(**line, sensing={"area_m": [[-70, 70], [5, 70]]}))
     assert one_side.fuse(one_side.grids(state, 1e5), mode).state == pytest.approx(state, abs=0.01)

@@ -18,7 +18,7 @@ def moved(state, seconds):
 def test_the_track_is_the_batch_least_squares_fit():
     rng, tracker, start = (
         np.random.default_rng(0),
-        Tracker(0.1, 0, True),
+        Tracker(2, 0.1, 0, True),
         np.array([1, 2, 10, -5.0]),
     )
     estimates = [measured(rng, moved(start, 0.1 * k)) for k in range(30)]
@@ -32,7 +32,7 @@ def test_the_track_is_the_batch_least_squares_fit():
 
 
 def test_covariance_is_honest_under_random_acceleration():
-    rng, tracker, state = np.random.default_rng(1), Tracker(0.1, 3, True), np.zeros(4)
+    rng, tracker, state = np.random.default_rng(1), Tracker(2, 0.1, 3, True), np.zeros(4)
     squared = []
     for _ in range(2000):
         push = 3 * rng.standard_normal(2)
@@ -45,7 +45,11 @@ def test_covariance_is_honest_under_random_acceleration():
 
 
 def test_outliers_do_not_move_the_track_even_in_the_first_frame():
-    rng, tracker, state = np.random.default_rng(2), Tracker(0.01, 0, True), np.array([5, 5, 0, 0.0])
+    rng, tracker, state = (
+        np.random.default_rng(2),
+        Tracker(2, 0.01, 0, True),
+        np.array([5, 5, 0, 0.0]),
+    )
     for frame in range(41):
         seen = rng.uniform(-70, 70, 4) if frame % 5 == 0 else state
         (track,) = tracker.step([measured(rng, seen)])
@@ -53,7 +57,7 @@ def test_outliers_do_not_move_the_track_even_in_the_first_frame():
 
 
 def test_several_targets_keep_their_own_tracks():
-    rng, tracker = np.random.default_rng(3), Tracker(0.01, 0, False)
+    rng, tracker = np.random.default_rng(3), Tracker(2, 0.01, 0, False)
     states = np.array([[0, 0, 0, 0], [20, 0, 0, 0.0]])
     for _ in range(50):
         order = rng.permutation(2)

@@ -6,8 +6,8 @@ from isacnet_model.pilots import Pilots
 from isacnet_model.streams import complex_noise
 from isacnet_signal.correlator import Correlator, Echoes
 from isacnet_signal.fft_peaks import FftExtractor
-from isacnet_signal.multipath import resolved_peaks
-from isacnet_signal.peaks import ml_peaks
+from isacnet_signal.resolution import resolved_peaks
+from isacnet_signal.summits import ml_peaks
 from isacnet_signal.window import Window
 from scenarios import paper, random_powers
 
@@ -84,7 +84,12 @@ def test_fft_report_is_the_peak_of_a_real_fft(points):
 
 def test_a_weak_path_is_found_under_a_strong_ones_sidelobes():
     paths = [(11.0, 1.0, 1e6), (11.5, 0.7, 1e5), (15.2, -2.0, 1e3)]
-    peaks = resolved_peaks(heard(correlator_of(50), *paths, seed=1), count=5, most_paths=4)
+    peaks = resolved_peaks(heard(correlator_of(50), *paths, seed=1), count=5, max_targets=4)
     assert peaks.coordinates[0, :3] == pytest.approx(np.array(paths)[:, :2], abs=0.04)
-    assert peaks.strength[0, :3] == pytest.approx(np.array(paths)[:, 2], rel=0.15)
+    # A path's strength is the part of it that the others cannot stand in for.
+    pilots = correlator_of(50).pilots
+    atoms = np.array([atom(pilots, d, v)[pilots.span(0)] for d, v, _ in paths]).T
+    for k, (_, _, strength) in enumerate(paths):
+        left = np.linalg.lstsq(np.delete(atoms, k, 1), atoms[:, k])[1][0]
+        assert peaks.strength[0, k] == pytest.approx(strength * left, rel=0.15)
     assert peaks.strength[0, 3] < 15

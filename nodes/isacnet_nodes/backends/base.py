@@ -9,10 +9,13 @@ from isacnet_nodes.wire.messages import Message
 
 @dataclass(frozen=True)
 class Health:
-    """News of a node. One that stays `silent` is reported again, as `unresponsive`."""
+    """News of a node. One that stays `silent` is reported again, as `unresponsive`.
+
+    `busy` changes nothing, but shows that a long wait is not a hang.
+    """
 
     node: str
-    change: Literal["ready", "died", "silent", "answering", "unresponsive"]
+    change: Literal["ready", "busy", "died", "silent", "answering", "unresponsive"]
     detail: str = ""
 
 

@@ -152,7 +152,7 @@ class RayBackend:
         if life.silent:
             life.silent = False
             return [Health(alive.node, "answering")]
-        return []
+        return [Health(alive.node, "busy")] if alive.busy_s else []
 
     def _finished_calls(self) -> list[Health]:
         nodes = {life.call: node for node, life in self._lives.items()}

@@ -17,6 +17,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from isacnet_model import cache_folder
 from isacnet_model.errors import InputError, RunError
 from isacnet_nodes.backends.host_check import check_hosts
 from isacnet_nodes.backends.janitor import janitor
@@ -56,6 +57,7 @@ def private_environment(folder: Path) -> Iterator[None]:
     settings = _NO_REPORTS | {
         "HOME": str(folder),
         "PYTHONUSERBASE": site.getuserbase(),  # so that packages in the real home are still found
+        cache_folder.VARIABLE: str(cache_folder.cache_folder()),  # and compiled code too
         "RAY_TMPDIR": str(folder),
         "RAY_AUTH_TOKEN": secrets.token_hex(32),
         "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",

@@ -2,6 +2,7 @@
 
 import os
 import time
+from functools import partial
 
 from threadpoolctl import threadpool_limits
 
@@ -24,7 +25,7 @@ class Server:
         self, name: str, life: int, job: Job, host: str, keys: Keys, driver_address: str
     ) -> None:
         self._name, self._life, self._seal = name, life, keys.seal
-        self._node = Node(name, job)
+        self._node = Node(name, job, partial(self._beat, busy_s=HEARTBEAT_S))
         cluster = job.scenario.cluster
         self._orphan_limit_s = max(_ORPHAN_LIMIT_S, 3 * cluster.silence_s)
         self._mailbox = Mailbox(host, cluster.ports, keys, longest_message_bytes(job.scenario))
@@ -78,9 +79,9 @@ class Server:
         for name, data in self._node.answer(message, size_bytes):
             self._mailbox.send(name, self._seal + data if name == DRIVER else data)
 
-    def _beat(self) -> None:
+    def _beat(self, busy_s: float = 0) -> None:
         if time.monotonic() >= self._next_beat:
-            self._tell_driver()
+            self._tell_driver(busy_s)
 
     def _tell_driver(self, busy_s: float = 0, leaving: bool = False) -> None:
         self._next_beat = time.monotonic() + HEARTBEAT_S

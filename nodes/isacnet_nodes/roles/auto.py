@@ -16,7 +16,7 @@ from isacnet_nodes.wire import bfp
 from isacnet_nodes.wire.encoding import encode, wire_bytes
 from isacnet_nodes.wire.messages import Load, Uplink
 from isacnet_nodes.wire.payloads import payload_bytes
-from isacnet_signal.multipath import noise_peak_count
+from isacnet_signal.correlator import noise_peak_count
 from isacnet_signal.window import search_limits
 
 _FORMATS = [

@@ -1,6 +1,7 @@
 """What a receiver makes of one frame's samples in each format."""
 
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,10 +11,11 @@ from isacnet_model.modes import Format
 from isacnet_model.pilots import Pilots
 from isacnet_nodes.wire import payloads
 from isacnet_signal.correlator import Correlator, Echoes
-from isacnet_signal.fft_peaks import FftExtractor
-from isacnet_signal.multipath import resolved_peaks
-from isacnet_signal.peaks import Peaks, ml_peaks
+from isacnet_signal.peaks import Peaks
 from isacnet_signal.window import Window
+
+if TYPE_CHECKING:
+    from isacnet_signal.fft_peaks import FftExtractor
 
 _ONE_ROW = np.zeros(1, int)
 
@@ -55,6 +57,11 @@ class Encoder:
         return packed
 
     def _peaks(self, echoes: Echoes, form: Format) -> Peaks:
+        # These load Numba, which a receiver that only sends echoes has no use for.
+        from isacnet_signal.fft_peaks import FftExtractor
+        from isacnet_signal.resolution import resolved_peaks
+        from isacnet_signal.summits import ml_peaks
+
         if (points := form.fft_points) is not None:
             if points not in self._ffts:
                 self._ffts[points] = FftExtractor(

@@ -1,15 +1,15 @@
 """The fusion center: it gathers each frame, passes it over the emulated links, and fuses it."""
 
 from collections import Counter, deque
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
-from isacnet_fusion.estimate import Estimate, NoEstimate
 from isacnet_fusion.fuser import Contribution, Fuser
 from isacnet_fusion.link import EmulatedLink
-from isacnet_fusion.search import StateSearch
+from isacnet_fusion.loading import load_search
 from isacnet_fusion.tracker import Tracker
 from isacnet_model.geometry import Deployment
 from isacnet_model.modes import AUTO, parse_format
@@ -18,10 +18,12 @@ from isacnet_model.streams import Stream
 from isacnet_nodes.job import MOST_FRAMES_IN_FLIGHT
 from isacnet_nodes.roles.decoder import Decoder
 from isacnet_nodes.roles.gather import Frame, Gatherer, Key
+from isacnet_nodes.roles.thresholds import Thresholds
 from isacnet_nodes.wire import messages
 from isacnet_nodes.wire.encoding import BadMessage, wire_bytes
 from isacnet_nodes.wire.messages import LinkResult, Message, ModeResult, Outbox, Tick, Uplink
 from isacnet_nodes.wire.schedule import NodePlan
+from isacnet_signal.loading import load_extraction
 
 WARMUP = "warmup"
 FEEDBACK_FRAMES = 50
@@ -60,8 +62,9 @@ class Delivery:
 class ModeCenter:
     """One mode's links, meters and tracker. Each mode has every link to itself."""
 
-    def __init__(self, brief: FusionBrief, name: str) -> None:
-        self.name, self._brief = name, brief
+    def __init__(self, brief: FusionBrief, name: str, pulse: Callable[[], None]) -> None:
+        self.name, self._brief, self._pulse = name, brief, pulse
+        self._form = None if name == AUTO else parse_format(name)
         period_s, settings = brief.deployment.ofdm.frame_period_s, brief.settings
         # Every mode meets the same losses and jitter, which keeps comparisons between them fair.
         self._links = [
@@ -70,16 +73,30 @@ class ModeCenter:
         ]
         self.tracker: Tracker | None = None
         if brief.tracking:
-            self.tracker = Tracker(period_s, settings.acceleration_mps2, settings.max_targets == 1)
-        self.reset_meters()
+            self.tracker = Tracker(
+                brief.deployment.dimensions,
+                period_s,
+                settings.acceleration_mps2,
+                settings.max_targets == 1,
+            )
 
-    def reset_meters(self) -> None:
+    def adopt(self, plan: NodePlan, fusers: list[Fuser]) -> None:
+        """Called before the first frame of each plan, with a fuser for each of its allocations."""
+        brief, self._fuser = self._brief, fusers[plan.allocation_of(self.name)]
+        sent = {q: plan.format_of(self.name, q) for q in range(len(self._links))}
+        self._thresholds = Thresholds(
+            brief.deployment,
+            self._fuser.pilots,
+            brief.settings,
+            {q: form for q, form in sent.items() if form is not None},
+            self._form,
+            brief.seed,
+            self._pulse,
+        )
         self.loads = [messages.Load(0, 0, 0)] * len(self._links)
         self.scores: deque[float] = deque(maxlen=FEEDBACK_FRAMES)
 
-    def fuse(
-        self, frame: int, fuser: Fuser, deliveries: list[Delivery | None], repeats: list[int]
-    ) -> ModeResult:
+    def fuse(self, frame: int, deliveries: list[Delivery | None], repeats: list[int]) -> ModeResult:
         if frame < self._brief.warmup_frames:
             return ModeResult(WARMUP)
         links = tuple(
@@ -95,20 +112,18 @@ class ModeCenter:
         for one in in_time:
             noise_w[one.receiver] = np.where(one.heard, one.noise_w, np.inf)
 
-        estimates: list[Estimate] = []
-        try:
-            estimates = fuser.fuse(in_time, None if self.name == AUTO else parse_format(self.name))
-            self.scores.append(estimates[0].score)
-            status = "ok"
-        except NoEstimate as reason:
-            status = str(reason)
-        tracks = self.tracker.step(estimates) if self.tracker else []
+        self._pulse()
+        verdict = self._fuser.fuse(in_time, self._form, self._thresholds.of(in_time))
+        self.scores += [estimate.score for estimate in verdict.estimates[:1]]
+        tracks = self.tracker.step(verdict.estimates) if self.tracker else []
         return ModeResult(
-            status,
-            b"".join(estimate.state.tobytes() for estimate in estimates),
+            verdict.status,
+            b"".join(estimate.state.tobytes() for estimate in verdict.estimates),
             b"".join(track.state.tobytes() + track.covariance.tobytes() for track in tracks),
             noise_w.tobytes(),
             links,
+            tuple(track.number for track in tracks),
+            verdict.capped,
         )
 
     def _carry(self, frame: int, receiver: int, delivery: Delivery, repeats: int) -> LinkResult:
@@ -130,12 +145,16 @@ class ModeCenter:
 
 
 class FusionCenter:
-    def __init__(self, brief: FusionBrief, dropped: Counter[str]) -> None:
-        deployment = brief.deployment
+    def __init__(
+        self, brief: FusionBrief, dropped: Counter[str], pulse: Callable[[], None]
+    ) -> None:
+        load_search()
+        load_extraction(brief.settings.max_targets > 1)
+        self._deployment = deployment = brief.deployment
         self._settings, self._receivers = brief.settings, list(brief.links)
         self._dropped = dropped
-        self._search, self._decoder = StateSearch(deployment), Decoder(deployment)
-        self._modes = [ModeCenter(brief, name) for name in brief.settings.modes]
+        self._decoder = Decoder(deployment)
+        self._modes = [ModeCenter(brief, name, pulse) for name in brief.settings.modes]
         self._gatherer = Gatherer[Delivery](
             deployment.ofdm.shape, len(deployment.tx_m), self._wanted
         )
@@ -143,7 +162,6 @@ class FusionCenter:
         self._unread: list[tuple[Uplink, int]] = []
         self._most_unread = 2 * MOST_FRAMES_IN_FLIGHT * len(self._receivers) * len(self._modes)
         self._plan: NodePlan | None = None
-        self._fusers: list[Fuser] = []
 
     def handle(self, message: Message, size_bytes: int) -> Outbox:
         if isinstance(message, Uplink):
@@ -194,16 +212,12 @@ class FusionCenter:
         tick, plan, settings = frame.tick, frame.plan, self._settings
         if plan is not self._plan:
             self._plan = plan
-            self._fusers = [
-                Fuser(self._search, pilots, settings.max_targets, settings.false_alarm_per_frame)
-                for pilots in plan.pilots
-            ]
+            fusers = [Fuser(self._deployment, one, settings.max_targets) for one in plan.pilots]
             for mode in self._modes:
-                mode.reset_meters()
+                mode.adopt(plan, fusers)
         results = tuple(
             mode.fuse(
                 tick.frame,
-                self._fusers[plan.allocation_of(mode.name)],
                 [frame.parts.get((name, index)) for name in self._receivers],
                 [frame.repeats[name, index] for name in self._receivers],
             )

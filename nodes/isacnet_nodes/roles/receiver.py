@@ -1,12 +1,14 @@
 """A receive base station: it hears each frame, and sends it on once for every mode."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from isacnet_model.arrays import Bools, Complexes
 from isacnet_model.channel.antenna import Antenna
 from isacnet_model.channel.ray_traced import scene_of
 from isacnet_model.geometry import Deployment
-from isacnet_model.modes import Format
+from isacnet_model.modes import AUTO, Format, parse_format
 from isacnet_nodes.job import Job
 from isacnet_nodes.roles.encoder import Encoder
 from isacnet_nodes.roles.gather import Frame, Gatherer
@@ -14,7 +16,9 @@ from isacnet_nodes.wire.encoding import BadMessage
 from isacnet_nodes.wire.messages import DRIVER, FUSION, Air, Echo, Message, Outbox, Uplink
 from isacnet_nodes.wire.payloads import pack_samples, read_samples
 from isacnet_nodes.wire.schedule import NodePlan
-from isacnet_signal.front_end import FrontEnd
+
+if TYPE_CHECKING:
+    from isacnet_signal.front_end import FrontEnd
 
 Parts = tuple[bytes, ...]  # one sender's samples, per allocation
 
@@ -31,10 +35,18 @@ class Receiver:
         wanted = [(name, 0) for name in (self._tx_names if self._antenna else [DRIVER])]
         self._gatherer = Gatherer[Parts](scenario.ofdm.shape, len(scenario.tx), lambda _: wanted)
         self._front_end: FrontEnd | None = None
-        if scenario.sensing.learns_static_paths:
+        # Numba is slow to load, and a receiver that only sends echoes has no use for it.
+        learns = scenario.sensing.learns_static_paths
+        if learns or any(m == AUTO or not parse_format(m).sends_echoes for m in self._modes):
+            from isacnet_signal.loading import load_extraction
+
+            load_extraction(several_paths=learns or self._max_targets > 1)
+        if learns:
+            from isacnet_signal import front_end
+
             direct_m = self._deployment.baselines_m[self._deployment.links_of(index)]
             direct_bins = direct_m / self._deployment.bin_sizes[0]
-            self._front_end = FrontEnd(
+            self._front_end = front_end.FrontEnd(
                 (len(scenario.tx), scenario.ofdm.subcarriers),
                 scenario.warmup_frames,
                 self._max_targets,

@@ -1,0 +1,79 @@
+"""Pairing each link's paths with targets, by how well the links agree and not by strength.
+
+The strongest paths of different links often belong to different targets, and any d links agree
+on some state. A search by strength therefore finds ghosts first, which then hide the real ones.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from isacnet_fusion.evidence import Evidence
+from isacnet_fusion.likelihood import Fit
+from isacnet_fusion.reports import AGREEMENT, LIKELIHOOD, Reports
+from isacnet_fusion.search import SURE_STRENGTH, TIE, search
+from isacnet_fusion.ties import distances
+from isacnet_model.arrays import Floats
+from isacnet_signal.resolution import resolve_paths
+
+
+def paths_of(evidence: Evidence, most: int, threshold: Floats, fit: Fit | None = None) -> Evidence:
+    """Every link as a list of paths: its reports, or up to `most` that are resolved here.
+
+    `threshold` is for the links of echoes. A fit's targets are the first guess at their paths.
+    """
+    space, reports, echoes = evidence.space, evidence.reports, evidence.echo_links
+    places = max(most * bool(echoes), reports.strength.shape[1])
+    coordinates, strength = (
+        np.zeros((len(space.links), places, 2)),
+        np.zeros((len(space.links), places)),
+    )
+    if echoes:
+        start = None if fit is None else fit.coordinates[:echoes]
+        paths = resolve_paths(evidence.tables, most, threshold, start)
+        coordinates[:echoes, :most], strength[:echoes, :most] = paths.coordinates, paths.own
+    coordinates[echoes:, : reports.strength.shape[1]] = reports.coordinates
+    strength[echoes:, : reports.strength.shape[1]] = reports.strength
+    return _as_evidence(evidence, coordinates, strength)
+
+
+def pair(paths: Evidence, most: int, first: Floats | None = None) -> Floats:
+    """(T, 2d) up to `most` states, the best agreed first, or after the states `first`."""
+    axes = paths.space.dimensions
+    states = [] if first is None else list(first)
+    rest = paths if first is None else _without(paths, paths.refine(first))
+    while len(states) < most and np.count_nonzero(rest.reports.strength.any(1)) >= axes:
+        fit = search(rest).fit
+        if fit is None or np.count_nonzero(fit.claims >= 0) < axes:
+            break
+        states.append(fit.states[0])
+        rest = _without(rest, fit)
+    return np.reshape(states, (-1, 2 * axes))
+
+
+def other_pairings(evidence: Evidence, fit: Fit) -> Iterator[Floats]:
+    """Other sets of states (T, 2d) that put the same paths on every link, within the noise."""
+    targets = len(fit.states)
+    # With one strength for a link's paths, every state that fits a path on each scores the same.
+    strength = np.repeat(np.maximum(fit.own.min(1, keepdims=True), SURE_STRENGTH), targets, 1)
+    exact = _as_evidence(evidence, fit.coordinates, strength, LIKELIHOOD)
+    found, tried = search(exact, strength[:, 0].sum() - TIE), fit.states
+    for state in () if found.fit is None else (found.fit.states, *found.rivals):
+        if distances(fit, state).min() > 1 and np.abs(tried - state).max(1).min() > 1e-2:
+            states = pair(_as_evidence(evidence, fit.coordinates, strength), targets, state)
+            tried = np.concatenate([tried, states])
+            if len(states) == targets:
+                yield states
+
+
+def _as_evidence(
+    evidence: Evidence, coordinates: Floats, strength: Floats, rule: int = AGREEMENT
+) -> Evidence:
+    space = evidence.space
+    unit = space.pilots.unit_information[space.tx] + 1e-9 * np.eye(2)
+    return Evidence(space, reports=Reports(coordinates, strength, unit, np.zeros(len(unit)), rule))
+
+
+def _without(paths: Evidence, fit: Fit) -> Evidence:
+    return replace(paths, reports=paths.reports.without(fit.claims))

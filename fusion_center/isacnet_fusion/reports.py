@@ -1,0 +1,124 @@
+"""Reported peaks as evidence: each link's map, rebuilt as far as its peaks tell.
+
+At an offset p from a peak of strength s, the map is s (1 - q), where q = p^T U p / 2 and s U is
+the inverse of the report's covariance. So the main lobe ends at q = 1. There are three ways to
+score a state by its peaks:
+
+- LIKELIHOOD: s (1 - q), less the link's floor, and 0 if that is better. Away from the peaks the
+  map is only known to be below the weakest of them, w. The mean likelihood ratio of such a cell
+  is w / (1 - exp(-w)), and the floor is its logarithm.
+- LEAST_SQUARES: s (1 - q), however far away the peak is. This is the paper's PLF.
+- AGREEMENT: log((1 + s) / (1 + s q)), or 0: how unlikely a point of the main lobe is to come that
+  near by chance. A close fit on every link then beats strong peaks on a few.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from isacnet_fusion.space import Rectangle
+from isacnet_model.arrays import Floats, Ints
+from isacnet_signal.compiled import inner
+from isacnet_signal.peaks import Peaks
+from isacnet_signal.tables import LinkFit
+
+LIKELIHOOD, LEAST_SQUARES, AGREEMENT = range(3)
+
+
+class Reports(NamedTuple):
+    """Up to K peaks on each of l links. An empty place has strength 0."""
+
+    coordinates: Floats  # (l, K, 2) in bins
+    strength: Floats  # (l, K)
+    unit_information: Floats  # (l, 2, 2) U
+    floor: Floats  # (l,)
+    rule: int
+
+    @classmethod
+    def of(cls, peaks: Peaks, rule: int = LIKELIHOOD) -> "Reports":
+        strongest = np.maximum(peaks.strength[:, 0], 1e-30)
+        weakest = np.where(peaks.strength > 0, peaks.strength, strongest[:, None]).min(1)
+        return cls(
+            np.ascontiguousarray(peaks.coordinates),
+            np.ascontiguousarray(peaks.strength),
+            np.linalg.inv(peaks.covariance) / strongest[:, None, None],
+            np.log(weakest / -np.expm1(-weakest)),
+            rule,
+        )
+
+    def without(self, claims: Ints) -> "Reports":
+        """With the peaks (l, T) taken out; -1 stands for none."""
+        taken = (claims[:, :, None] == np.arange(self.strength.shape[1])).any(1)
+        return self._replace(strength=self.strength * ~taken)
+
+
+NO_REPORTS = Reports(np.zeros((0, 1, 2)), np.zeros((0, 1)), np.zeros((0, 2, 2)), np.zeros(0), 0)
+
+
+@inner
+def _peak_value(rule: int, strength: float, floor: float, q: float) -> float:
+    """What a peak adds to a state's score, before AGREEMENT's logarithm; -inf for no say."""
+    if rule == AGREEMENT:
+        return (1 + strength) / (1 + strength * q) if q < 1 and strength > 0 else -np.inf
+    if rule == LEAST_SQUARES:
+        return strength * (1 - q)
+    return strength * (1 - q) - floor if strength * (1 - q) > floor else -np.inf
+
+
+@inner
+def highest_in_reports(reports: Reports, link: int, rectangle: Rectangle) -> float:
+    delay, half_delay, doppler, half_doppler = rectangle
+    unit, peaks, highest = reports.unit_information[link], reports.coordinates[link], -np.inf
+    # With a correlation r between the axes, q is at least 1 - |r| times what it would be with none.
+    apart = (1 - abs(unit[0, 1]) / math.sqrt(unit[0, 0] * unit[1, 1])) / 2
+    for k in range(len(peaks)):
+        x = max(abs(peaks[k, 0] - delay) - half_delay, 0.0)
+        y = max(abs(peaks[k, 1] - doppler) - half_doppler, 0.0)
+        q = apart * (unit[0, 0] * x * x + unit[1, 1] * y * y)
+        value = _peak_value(reports.rule, reports.strength[link, k], reports.floor[link], q)
+        highest = max(highest, value)
+    if reports.rule == AGREEMENT and highest > 0:
+        return math.log(highest)
+    return highest if reports.rule == LEAST_SQUARES else max(highest, 0.0)
+
+
+@inner
+def claim_peaks(reports: Reports, link: int, fit: LinkFit, claims: Ints, pairs: Floats) -> float:
+    """Pair the targets at `fit.coordinates` with a link's peaks, one to one, the best pair first.
+
+    It fills in `fit`, and `claims` (T,) with each target's peak or -1, and returns the link's
+    score. `pairs` (T, K, 2) is room for each pair's value and q.
+    """
+    targets, peaks, unit = len(claims), reports.strength.shape[1], reports.unit_information[link]
+    for t in range(targets):
+        claims[t], fit.own[t], fit.gradient[2 * t], fit.gradient[2 * t + 1] = -1, 0.0, 0.0, 0.0
+        for b in range(2 * targets):
+            fit.information[2 * t, b] = fit.information[2 * t + 1, b] = 0.0
+        for k in range(peaks):
+            x = reports.coordinates[link, k, 0] - fit.coordinates[t, 0]
+            y = reports.coordinates[link, k, 1] - fit.coordinates[t, 1]
+            q = (unit[0, 0] * x * x + 2 * unit[0, 1] * x * y + unit[1, 1] * y * y) / 2
+            value = _peak_value(reports.rule, reports.strength[link, k], reports.floor[link], q)
+            pairs[t, k, 0], pairs[t, k, 1] = value, q
+    explained = 0.0
+    for _ in range(targets):
+        best, t, k = -np.inf, -1, -1
+        for target in range(targets):
+            for peak in range(peaks):
+                if claims[target] < 0 and pairs[target, peak, 0] > best:
+                    best, t, k = pairs[target, peak, 0], target, peak
+        if t < 0:
+            break
+        weight = reports.strength[link, k]
+        if reports.rule == AGREEMENT:
+            best, weight = math.log(best), weight / (1 + weight * pairs[t, k, 1])
+        claims[t], fit.own[t], explained = k, best, explained + best
+        for i in range(2):
+            for j in range(2):
+                fit.information[2 * t + i, 2 * t + j] = weight * unit[i, j]
+                offset = reports.coordinates[link, k, j] - fit.coordinates[t, j]
+                fit.gradient[2 * t + i] += weight * unit[i, j] * offset
+        for target in range(targets):
+            pairs[target, k, 0] = -np.inf
+    return explained

@@ -1,0 +1,73 @@
+"""Where the search looks, and how the links that took part see that space."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from isacnet_model.arrays import Bools, Floats, Ints
+from isacnet_model.consistency import NEAREST_STATION_M
+from isacnet_model.geometry import Deployment, position_of, velocity_of
+from isacnet_model.pilots import Pilots
+
+Rectangle = tuple[float, float, float, float]  # delay and its half-width, then Doppler, in bins
+_FLAT = 0.3  # stations this thin, over their width, may give a near mirror image
+
+
+class Frame(NamedTuple):
+    """The same in plain arrays, for the kernels."""
+
+    stations_m: Floats  # (S, 3); in a planar search, z counts from the plane
+    ends: Ints  # (l, 2) each link's stations
+    bin_sizes: Floats  # (2,) m per delay bin, and m/s per Doppler bin
+    sharpness: Floats  # (l, 2) a peak falls by (sharpness x offset in bins)^2 / 2 of its height
+    area_m: Floats  # (d, 2)
+    max_speed_mps: float
+    margins: Floats  # (2,) how far an estimate may pass those two, in m and m/s
+
+
+class Space:
+    def __init__(self, deployment: Deployment, pilots: Pilots, links: Ints) -> None:
+        """`links` (l,) are the network's links that took part, in the evidence's order."""
+        self.deployment, self.pilots, self.links = deployment, pilots, links
+        self.dimensions, self.tx = deployment.dimensions, deployment.link_tx[links]
+        stations_m = deployment.stations_m.copy()
+        stations_m[:, 2] -= deployment.plane_height_m * (self.dimensions == 2)
+        # A state may leave the search a little, so that a target on its edge is not biased.
+        extents = [np.diff(deployment.area_m).min(), deployment.max_speed_mps]
+        self.frame = Frame(
+            stations_m,
+            deployment.link_ends[links],
+            deployment.bin_sizes,
+            np.sqrt(np.diagonal(pilots.unit_information[self.tx], axis1=1, axis2=2)).copy(),
+            deployment.area_m,
+            float(deployment.max_speed_mps),
+            np.minimum(deployment.bin_sizes, extents) / 4,
+        )
+
+    def holds(self, states: Floats) -> Bools:
+        """Whether states (..., 2d) lie in the search proper, without its margins."""
+        (low_m, high_m), position_m = self.deployment.area_m.T, position_of(states)
+        slow = np.linalg.norm(velocity_of(states), axis=-1) <= self.deployment.max_speed_mps
+        return np.asarray(slow & ((low_m <= position_m) & (position_m <= high_m)).all(-1))
+
+    def mirror_image(self, state: Floats) -> Floats | None:
+        """A state (2d,) seen across the stations' plane or line, if there is one and it fits."""
+        if self._mirror is None:
+            return None
+        point_m, normal = self._mirror
+        across = np.array([position_of(state) - point_m, velocity_of(state)]) @ normal
+        image = state - 2 * np.outer(across, normal).ravel()
+        return image if self.holds(image) else None
+
+    def relative_strength(self, state: Floats) -> Floats:
+        """(l,) in proportion to the strengths that the radar equation gives a target there."""
+        legs_m = np.maximum(self.deployment.distances_m(position_of(state)), NEAREST_STATION_M)
+        return np.asarray(self.pilots.total_power_w[self.tx] / legs_m.prod(0)[self.links] ** 2)
+
+    @cached_property
+    def _mirror(self) -> tuple[Floats, Floats] | None:
+        """A point of the stations' best plane (or line, in a planar search), and its normal."""
+        used_m = self.frame.stations_m[np.unique(self.frame.ends), : self.dimensions]
+        spreads, axes = np.linalg.eigh(np.cov(used_m.T))
+        return (used_m.mean(0), axes[:, 0]) if spreads[0] <= _FLAT**2 * spreads[-1] else None
