@@ -48,7 +48,7 @@ def timed(scenario: Scenario) -> tuple[PlanSummary, float]:
 
 
 def ten_seeds() -> None:
-    schemes = ("optimized", "random", "tdb", "fdb")
+    schemes = ("optimized", "random", "tdb", "fdb", "comb")
     runs = {
         scheme: [timed(paper_scenario(seed=s, planner={"scheme": scheme})) for s in range(1, 11)]
         for scheme in schemes

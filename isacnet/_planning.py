@@ -15,7 +15,7 @@ from isacnet._results import folder as files
 from isacnet._results.summary import PlanningSummary
 from isacnet_model.errors import InputError
 from isacnet_model.plan import Plan, PlanSummary, summarise_plan
-from isacnet_model.scenario import Scenario, Scheme
+from isacnet_model.scenario import Scenario, SchemeName
 from isacnet_nodes.versions import versions
 
 logger = logging.getLogger("isacnet")
@@ -69,7 +69,7 @@ def _plan_schemes(
     from isacnet_planner.planning import make_plan  # loads the solvers
 
     own = scenario.planner.scheme
-    others = [scheme for scheme in get_args(Scheme) if scheme != own and compare]
+    others = [scheme for scheme in get_args(SchemeName) if scheme != own and compare]
     with progress_bar(progress, 1 + len(others), "plans") as bar:
         bar.say(own)
         plans: dict[str, Plan] = {own: make_plan(scenario)}

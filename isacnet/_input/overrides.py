@@ -3,15 +3,23 @@
 import re
 import tomllib
 from collections.abc import Iterable, Mapping
-from typing import Any, get_origin
+from typing import Any, get_args, get_origin
 
 import numpy as np
 
 from isacnet._input.toml_file import lower_keys, warn_of_decimal_comma
+from isacnet_model.alternatives import WithAlternatives
 from isacnet_model.errors import InputError
 from isacnet_model.scenario import Scenario
 
 _LISTS = {k for k, field in Scenario.model_fields.items() if get_origin(field.annotation) is tuple}
+# By table: each key that stands instead of another, and that other.
+_PLAIN_KEYS = {
+    name: {other: plain for plain, other in table.alternatives.items()}
+    for name, field in Scenario.model_fields.items()
+    for table in (field.annotation, *get_args(field.annotation))
+    if isinstance(table, type) and issubclass(table, WithAlternatives)
+}
 
 
 def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
@@ -41,9 +49,14 @@ def key_names(key: str) -> list[str]:
 
 def keys_clash(one: str, other: str) -> bool:
     """Whether they can set the very same value, as `rx.loss` and `rx.2.loss` do."""
-    return key_parts(one) in (key_parts(other), key_names(other)) or key_names(one) == key_parts(
-        other
-    )
+    one, other = _plain(one), _plain(other)
+    return one == other or key_parts(one) == key_names(other) or key_names(one) == key_parts(other)
+
+
+def _plain(key: str) -> str:
+    """The key, or the one that it stands instead of."""
+    parts = key_parts(key)
+    return ".".join([*parts[:-1], _PLAIN_KEYS.get(parts[0], {}).get(parts[-1], parts[-1])])
 
 
 def apply_override(content: dict[str, Any], key: str, value: Any) -> None:
@@ -83,5 +96,8 @@ def _set(table: Any, parts: list[str], value: Any, key: str) -> None:
         raise InputError(f"{key}: there is no table that holds {parts[0]!r}")
     if len(parts) > 1:
         _set(table.setdefault(parts[0], {}), parts[1:], value, key)
-    else:
-        table[parts[0]] = None if isinstance(value, str) and value.lower() == "none" else value
+        return
+    table[parts[0]] = None if isinstance(value, str) and value.lower() == "none" else value
+    for pair in _PLAIN_KEYS.get(key_parts(key)[0], {}).items():
+        if parts[0] in pair and table[parts[0]] is not None:  # the later of the two wins
+            table.pop(pair[1 - pair.index(parts[0])], None)

@@ -30,7 +30,7 @@ _NOT_PLANNED_FOR: dict[str, Any] = {
     "tx": {"__all__": _STATION_KEYS},
     "rx": {"__all__": _STATION_KEYS | set(Fronthaul.model_fields)},
     "target": {"__all__": {"position_spread_m", "velocity_spread_mps", "rcs_dbsm", "motion"}},
-    "sensing": {"snr_db", "noise_dbm", "antenna_gain_db"}
+    "sensing": {"snr_db", "noise_dbm", "noise_figure_db", "antenna_gain_db"}
     | {"clutter_removal", "calibration", "warmup_frames"},
     "planner": {"replan_every", "ray_resource"},
 }

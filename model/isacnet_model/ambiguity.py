@@ -6,6 +6,8 @@ from isacnet_model.arrays import Floats
 from isacnet_model.scenario import Scenario
 
 OFF_LATTICE_OVERSAMPLING = 8
+TOLERANCE_DB = 1e-6  # room for rounding only
+_UNITS_W = {"w": 1.0, "mw": 1e-3}
 
 
 def ambiguity_surface(
@@ -36,7 +38,7 @@ def sidelobe_db(
 
     It is relative to the main lobe, or if `absolute` to 1 `planner.sidelobe_unit`.
     """
-    unit_w = {"w": 1.0, "mw": 1e-3}[scenario.planner.sidelobe_unit]
+    unit_w = _UNITS_W[scenario.planner.sidelobe_unit]
     levels = [
         peak_sidelobe_w(one, scenario.sidelobe_window_bins, oversampling)
         / (unit_w if absolute else one.mean())
@@ -44,3 +46,27 @@ def sidelobe_db(
         if one.any()
     ]
     return float(20 * np.log10(max([*levels, 1e-15])))
+
+
+def lobes_over_limit(scenario: Scenario, power_w: Floats) -> tuple[Floats, Floats, float]:
+    """Where any of the sensing powers (P, N, M) miss the limit, one of each mirrored pair.
+
+    Returns (delay, Doppler) offsets (K, 2) in bins and their levels (K,) in dB, the highest first,
+    and the highest level of all other samples.
+    """
+    planner, worst = scenario.planner, np.array(1e-15)
+    for one in power_w[power_w.any((1, 2))]:
+        delays, dopplers, surface = ambiguity_surface(
+            one, scenario.sidelobe_window_bins, planner.sidelobe_oversampling
+        )
+        relative = planner.sidelobe_form == "relative"
+        worst = np.maximum(
+            worst, surface / (one.mean() if relative else _UNITS_W[planner.sidelobe_unit])
+        )
+    offsets = np.stack(np.meshgrid(delays, dopplers, indexing="ij"), -1).reshape(-1, 2)
+    kept = (np.arange(len(offsets)) > len(offsets) // 2) & (np.abs(offsets).max(1) >= 1)
+    offsets, levels_db = offsets[kept], 20 * np.log10(worst.ravel()[kept])
+    over = levels_db > planner.sidelobe_db + TOLERANCE_DB
+    order = np.argsort(-levels_db[over].round(6), kind="stable")
+    others_db = float(levels_db[~over].max(initial=-np.inf))
+    return offsets[over][order], levels_db[over][order], others_db

@@ -19,7 +19,7 @@ from isacnet_model.scenario import Scenario
 
 # Room for rounding only: planners aim inside the limits.
 _RELATIVE_TOLERANCE = 1e-9
-_TOLERANCE_DB = 1e-6
+_NAMED_LOBES = 4
 
 
 def check_plan(scenario: Scenario, plan: Plan, state: Floats | None = None) -> list[str]:
@@ -36,15 +36,25 @@ def check_plan(scenario: Scenario, plan: Plan, state: Floats | None = None) -> l
         planner.sidelobe_oversampling,
         absolute=planner.sidelobe_form == "absolute",
     )
-    if level_db <= planner.sidelobe_db + _TOLERANCE_DB:
+    if level_db <= planner.sidelobe_db + ambiguity.TOLERANCE_DB:
         return []
     miss = (
         f"the {plan.scheme} plan misses planner.sidelobe_db = {planner.sidelobe_db:g}: "
-        f"its sidelobes reach {level_db:.2f} dB"
+        f"its sidelobes reach {level_db:z.2f} dB {_where_it_misses(scenario, plan)}"
     )
     if plan.scheme not in BASELINES:
         raise InputError(miss)
     return [miss]
+
+
+def _where_it_misses(scenario: Scenario, plan: Plan) -> str:
+    offsets_bins, _, others_db = ambiguity.lobes_over_limit(scenario, plan.sensing_power_w)
+    places = [f"({delay:zg}, {doppler:zg})" for delay, doppler in offsets_bins[:_NAMED_LOBES]]
+    more = len(offsets_bins) - len(places)
+    return (
+        f"at (delay, Doppler) = ±{', ±'.join(places)} bins{f' and {more} more' * bool(more)}"
+        + f", and {others_db:.2f} dB elsewhere" * (others_db > -np.inf)
+    )
 
 
 def _blindness(scenario: Scenario, plan: Plan, state: Floats) -> InputError:
@@ -87,7 +97,7 @@ def _check_resources(scenario: Scenario, plan: Plan) -> None:
         if spent_w[p] > budget_w * (1 + _RELATIVE_TOLERANCE):
             raise InputError(
                 f"the plan spends {spent_w[p]:.6g} W at tx{p + 1}; "
-                f"tx.{p + 1}.power_dbm allows {budget_w:.6g} W"
+                f"tx.{p + 1}.{scenario.tx[p].given_key('power_dbm')} allows {budget_w:.6g} W"
             )
     rate = sum_rate_bps_hz(scenario, data, plan.channel_gain)
     if rate < scenario.required_rate_bps_hz * (1 - _RELATIVE_TOLERANCE):
@@ -102,7 +112,7 @@ def _check_resources(scenario: Scenario, plan: Plan) -> None:
             f"past planner.max_sensing_res = {planner.max_sensing_res}"
         )
     boost = boost_db(scenario, plan)
-    if planner.max_boost_db is not None and boost > planner.max_boost_db + _TOLERANCE_DB:
+    if planner.max_boost_db is not None and boost > planner.max_boost_db + ambiguity.TOLERANCE_DB:
         raise InputError(
             f"the plan boosts an RE by {boost:.2f} dB, "
             f"past planner.max_boost_db = {planner.max_boost_db:g}"

@@ -1,7 +1,7 @@
 """The scenario file's tables, keys, defaults and ranges. `docs/scenario.md` explains each key."""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import (
     AfterValidator,
@@ -10,13 +10,15 @@ from pydantic import (
     ConfigDict,
     Field,
     StrictBool,
+    ValidationInfo,
     field_validator,
     model_validator,
 )
 
 from isacnet_model import limits
+from isacnet_model.alternatives import WithAlternatives
 from isacnet_model.modes import AUTO, parse_format
-from isacnet_model.units import SPEED_OF_LIGHT_MPS
+from isacnet_model.units import SPEED_OF_LIGHT_MPS, decibels, thermal_noise_dbm
 
 
 def _refuse_text_and_booleans(value: Any) -> Any:
@@ -39,11 +41,13 @@ Pair = tuple[Coordinate, Coordinate]
 Vector = Annotated[tuple[Coordinate, ...], AfterValidator(_has_two_or_three)]
 Spread = Annotated[tuple[Extent, ...], AfterValidator(_has_two_or_three)]
 Decibels = Annotated[Number, Field(ge=-200, le=200)]
+NoiseFigure = Annotated[Number, Field(ge=0, le=200)]
 Seconds = Annotated[Number, Field(ge=0, le=3600)]
 Capacity = Annotated[Number, Field(ge=1)]
 Share = Annotated[Number, Field(ge=0, le=1)]
 Port = Annotated[Whole, Field(ge=1024, le=65535)]
 Scheme = Literal["optimized", "paper", "tdb", "fdb", "tdi", "fdi", "random", "prs"]
+SchemeName = Literal[Scheme, "comb"]  # `Scheme` has those with a fixed colour in the figures
 
 
 class Table(BaseModel):
@@ -101,8 +105,11 @@ class Station(Table):
     ray_resource: str | None = None
 
 
-class Tx(Station):
+class Tx(Station, WithAlternatives):
+    alternatives: ClassVar = {"power_dbm": "average_power_dbm"}
+
     power_dbm: Decibels = 43
+    average_power_dbm: Decibels | None = None
 
 
 class Rx(Station):
@@ -135,9 +142,12 @@ class Clutter(Table):
     rcs_dbsm: Decibels = 0
 
 
-class Sensing(Table):
+class Sensing(Table, WithAlternatives):
+    alternatives: ClassVar = {"noise_dbm": "noise_figure_db"}
+
     snr_db: Number = Field(default=30, ge=-100, le=120)
     noise_dbm: Decibels = -80
+    noise_figure_db: NoiseFigure | None = None
     area_m: tuple[Pair, ...] = ((-70, 70), (-70, 70))
     target_height_m: Coordinate = 0
     max_speed_mps: Number = Field(default=30, gt=0, le=1e5)
@@ -168,15 +178,18 @@ class Channel(Table):
     direct_path: StrictBool = False
 
 
-class Downlink(Table):
+class Downlink(Table, WithAlternatives):
+    alternatives: ClassVar = {"noise_dbm": "noise_figure_db"}
+
     min_rate_bps_hz: Number = Field(default=5, ge=0, le=1000)
     noise_dbm: Decibels = -80
+    noise_figure_db: NoiseFigure | None = None
     path_loss_db: Decibels = -30
     path_loss_exponent: Number = Field(default=2.4, ge=0, le=10)
 
 
 class Planner(Table):
-    scheme: Scheme = "optimized"
+    scheme: SchemeName = "optimized"
     sidelobe_db: Decibels = -10
     sidelobe_form: Literal["relative", "absolute"] = "relative"
     sidelobe_unit: Literal["w", "mw"] = "mw"
@@ -273,6 +286,19 @@ class Scenario(Table):
     fronthaul: Fronthaul = Fronthaul()
     cluster: Cluster = Cluster()
     fault: tuple[Fault, ...] = ()
+
+    @field_validator("tx", "sensing", "downlink")
+    @classmethod
+    def _holds_the_values_in_force(cls, value: Any, info: ValidationInfo) -> Any:
+        if (ofdm := info.data.get("ofdm")) is None:  # it was refused
+            return value
+        offsets_db = {
+            "average_power_dbm": decibels(ofdm.symbols),
+            "noise_figure_db": thermal_noise_dbm(ofdm.spacing_hz),
+        }
+        if isinstance(value, tuple):
+            return tuple(table.worked_out(offsets_db) for table in value)
+        return value.worked_out(offsets_db)
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:

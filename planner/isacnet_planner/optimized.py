@@ -9,6 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from isacnet_model.arrays import Bools, Floats
+from isacnet_planner.forced_lobes import with_forced_lobes_eased
+from isacnet_planner.lowest import lowest_level
 from isacnet_planner.power_step import best_powers
 from isacnet_planner.problem import Allocation, Problem
 from isacnet_planner.refusals import refusal
@@ -38,8 +40,9 @@ def optimise(problem: Problem) -> tuple[Allocation, float]:
 
 
 def optimise_near_limit(problem: Problem) -> Allocation:
-    """A baseline's plan: if the sidelobe limit is out of reach, it gets as near as it can."""
-    limit = _eased(problem, _lowest_level(problem)).limit
+    """A baseline's plan: the limit gives way at forced lobes, elsewhere only for lack of REs."""
+    problem = with_forced_lobes_eased(problem)
+    limit = problem.limit
     while True:
         eased = replace(problem, limit=limit)
         search = Search(eased, eased.most_power(problem.may_sense))
@@ -71,7 +74,7 @@ def _lowest_level(problem: Problem) -> Floats:
     """(P,) each transmitter's lowest sidelobes, alone. Less power meets any absolute limit."""
     if problem.absolute:
         return np.zeros(len(problem.limit))
-    return problem.sidelobes.lowest(problem.allowed, 0.98 * problem.limit.min())
+    return lowest_level(problem.sidelobes, problem.allowed, 0.98 * problem.limit.min())
 
 
 def _eased(problem: Problem, lowest: Floats) -> Problem:

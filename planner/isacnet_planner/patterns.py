@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from isacnet_model.arrays import Bools
+from isacnet_model.arrays import Bools, Ints
 from isacnet_model.errors import InputError
 from isacnet_model.scenario import Scenario
 
@@ -21,8 +21,7 @@ def pattern(scenario: Scenario) -> Bools:
     subcarriers, symbols = scenario.ofdm.shape
     n, m = np.indices(scenario.ofdm.shape)
     if scheme == "prs":
-        comb = _prs_comb(scenario)
-        owner = (n - np.array(_PRS_SHIFTS[comb])[m % comb]) % comb
+        owner = comb_teeth(comb_sizes(scenario)[0], n, m)
     elif scheme in ("tdb", "tdi"):
         owner = m * count // symbols if scheme == "tdb" else m % count
     elif scheme in ("fdb", "fdi"):
@@ -32,17 +31,23 @@ def pattern(scenario: Scenario) -> Bools:
     return np.asarray(owner == np.arange(count)[:, None, None])
 
 
-def _prs_comb(scenario: Scenario) -> int:
+def comb_teeth(size: int, subcarrier: Ints, symbol: Ints) -> Ints:
+    """The offset of the comb that holds each RE, with symbols counted from the comb's first."""
+    return np.asarray((subcarrier - np.array(_PRS_SHIFTS[size])[symbol % size]) % size)
+
+
+def comb_sizes(scenario: Scenario) -> list[int]:
+    """`planner.prs_comb`, or else all that hold every transmitter, the smallest first."""
     count, comb = len(scenario.tx), scenario.planner.prs_comb
     roomy = [size for size in _PRS_SHIFTS if size >= count]
     if not roomy:
         raise InputError(
-            f'planner.scheme: "prs" has combs for at most 12 transmitters, not {count}; '
-            'use "optimized"'
+            f'planner.scheme: "{scenario.planner.scheme}" has combs for at most 12 transmitters, '
+            f'not {count}; use "optimized"'
         )
     if comb is not None and comb < count:
         raise InputError(
             f"planner.prs_comb: a comb of {comb} cannot hold {count} transmitters; "
             f"the smallest that can is {roomy[0]}"
         )
-    return comb or roomy[0]
+    return [comb] if comb else roomy

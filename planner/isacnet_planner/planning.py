@@ -13,6 +13,9 @@ from isacnet_model.link_budget import nominal_state, power_budgets_w
 from isacnet_model.plan import BASELINES, Plan
 from isacnet_model.plan_check import check_plan
 from isacnet_model.scenario import Scenario
+from isacnet_model.units import thermal_noise_dbm
+from isacnet_planner.comb import comb_allocation
+from isacnet_planner.forced_lobes import place_in_search
 from isacnet_planner.patterns import pattern
 from isacnet_planner.problem import Allocation, Problem
 from isacnet_planner.random_masks import random_allocation
@@ -48,7 +51,10 @@ def make_plan(
         plan = Plan(
             allocation.sensing * budget_w, data_power_w, gain, scenario.planner.scheme, bound
         )
-        notes = check_plan(scenario, plan, state)
+        notes = [
+            f"{miss}; {place_in_search(scenario, plan.sensing_power_w)}"
+            for miss in check_plan(scenario, plan, state)
+        ]
     for name, power in zip(scenario.tx_names, allocation.sensing, strict=True):
         if not power.any():
             notes.append(f"{name} sends no sensing REs in this plan")
@@ -76,8 +82,19 @@ def _require_rate(scenario: Scenario, downlink: Downlink) -> None:
     if downlink.needed and scenario.required_rate_bps_hz >= (highest := downlink.highest_rate()):
         raise InputError(
             f"downlink.min_rate_bps_hz: {scenario.required_rate_bps_hz:g} is out of reach; the "
-            f"highest rate is {highest:.4g} bit/s/Hz, and that leaves nothing for sensing"
+            f"highest rate is {highest:.4g} bit/s/Hz, and that leaves nothing for sensing. "
+            + _noise_as_a_cause(scenario)
         )
+
+
+def _noise_as_a_cause(scenario: Scenario) -> str:
+    downlink = scenario.downlink
+    key = downlink.given_key("noise_dbm")
+    figure_db = downlink.noise_dbm - thermal_noise_dbm(scenario.ofdm.spacing_hz)
+    return (
+        f"A likely cause is the users' noise: downlink.{key} = {getattr(downlink, key):g} is "
+        f"{downlink.noise_dbm:.1f} dBm per RE, {figure_db:+.0f} dB on thermal noise"
+    )
 
 
 def _require_aperture(scenario: Scenario, problem: Problem) -> None:
@@ -92,6 +109,8 @@ def _allocate(scenario: Scenario, problem: Problem) -> tuple[Allocation, float |
     scheme = scenario.planner.scheme
     if scheme == "random":
         return random_allocation(problem, scenario.planner.random_density), None
+    if scheme == "comb":
+        return comb_allocation(problem, scenario), None
     # CVXPY takes a second to load, so only the schemes that use it import it.
     from isacnet_planner.optimized import optimise, optimise_near_limit
 

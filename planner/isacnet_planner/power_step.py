@@ -52,6 +52,7 @@ def _solve(problem: Problem, shape: Floats, split: Split, cones: Bools) -> Float
                 constraints.append(power <= _INSIDE * cap / unit)
             if cones[p].any():
                 rows = problem.sidelobes.rows(cones[p], res) / (problem.limit[p] * _INSIDE)
+                rows *= np.broadcast_to(problem.sidelobes.weight, cones.shape)[p, cones[p], None]
                 constraints.append(
                     moduli_at_most(1 / unit if problem.absolute else growth, rows, power)
                 )

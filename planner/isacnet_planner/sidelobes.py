@@ -1,4 +1,6 @@
-"""The sidelobe samples as a linear map of the powers, and the lowest level that a mask allows."""
+"""The sidelobe samples as a linear map of the powers."""
+
+from copy import copy
 
 import numpy as np
 
@@ -22,27 +24,34 @@ class Sidelobes:
         past_main_lobe = (np.abs(self._delays) >= fine) | (dopplers >= fine)
         self.limited: Bools = past_main_lobe & (np.abs(self._delays) <= delay_bins * fine)
         self.distinct: Bools = self.limited & ((dopplers > 0) | (self._delays > 0))
-        self._copies = np.where(2 * dopplers % (symbols * fine) == 0, 1.0, 2.0)
+        self.copies = np.where(2 * dopplers % (symbols * fine) == 0, 1.0, 2.0)
         self.norm_squared = subcarriers * symbols * fine**2
         phase = 2 * np.pi * np.arange(symbols)[:, None] * dopplers.T / (symbols * fine)
         self._to_doppler = np.exp(-1j * phase).view(float)  # (M, 2 B), real and imaginary parts
-        self._from_doppler = (self._to_doppler * np.repeat(self._copies, 2)).T.copy()
+        self._from_doppler = (self._to_doppler * np.repeat(self.copies, 2)).T.copy()
+        self.weight: Floats = self.limited[None] * 1.0
+
+    def weighted(self, weight: Floats | Bools) -> "Sidelobes":
+        """A copy that scales each sample by `weight` (P, B, A): at 1/2 it may be twice as high."""
+        other = copy(self)
+        other.weight = self.weight * weight
+        return other
 
     def samples(self, power: Floats) -> Complexes:
         """Powers (P, N, M) to samples, which are 0 wherever no limit holds."""
         by_doppler = (power @ self._to_doppler).view(complex).swapaxes(1, 2)
-        samples: Complexes = np.fft.fft(by_doppler, len(self._delays)) * self.limited
+        samples: Complexes = np.fft.fft(by_doppler, len(self._delays)) * self.weight
         return samples
 
     def field(self, multipliers: Complexes) -> Floats:
         """The adjoint of `samples`, counting each mirrored pair twice: (P, N, M)."""
-        by_doppler = np.fft.ifft(multipliers, norm="forward")[..., : self._shape[0]]
+        by_doppler = np.fft.ifft(multipliers * self.weight, norm="forward")[..., : self._shape[0]]
         parts = np.ascontiguousarray(by_doppler.swapaxes(1, 2)).view(float)
         return np.asarray(parts @ self._from_doppler)
 
     def total(self, multipliers: Complexes) -> Floats:
         """(P,) the most that `field` can sum to against powers whose sidelobes are at most 1."""
-        total: Floats = (np.abs(multipliers) * self._copies).sum((1, 2))
+        total: Floats = (np.abs(multipliers) * self.copies).sum((1, 2))
         return total
 
     def peak(self, power: Floats) -> Floats:
@@ -51,7 +60,7 @@ class Sidelobes:
         return peak
 
     def rows(self, chosen: Bools, res: Ints) -> Complexes:
-        """The map's matrix from the flat RE indices `res` to the samples `chosen` (B, A)."""
+        """The unweighted matrix from the flat RE indices `res` to the samples `chosen` (B, A)."""
         dopplers, delays = np.nonzero(chosen)
         n, m = np.divmod(res, self._shape[1])
         turns = np.outer(delays, n) / self._shape[0] + np.outer(dopplers, m) / self._shape[1]
@@ -67,43 +76,3 @@ class Sidelobes:
         used, column = np.unique(dopplers, return_inverse=True)
         turns = np.outer(delays, np.arange(self._shape[0])) / len(self._delays)
         return self._to_doppler.view(complex)[:, used], column, np.exp(-2j * np.pi * turns)
-
-    def lowest(self, mask: Bools, enough: float, steps: int = 1500) -> Floats:
-        """(P,) relative levels that powers on `mask` (P, N, M) reach, stopping at `enough`.
-
-        It is the saddle point of <field(y), u> over shares u and multipliers of total 1.
-        """
-        share = mask / np.maximum(mask.sum((1, 2), keepdims=True), 1)
-        best = self.peak(share)
-        multipliers = np.zeros_like(self.samples(share))
-        shrink: Floats = np.zeros((len(mask), 1, 1))
-        offset = shrink
-        stride = 3 / np.sqrt(self.norm_squared * np.maximum(mask.sum((1, 2), keepdims=True), 1))
-        dual_stride = 1 / (stride * self.norm_squared)
-        for step in range(steps):
-            if best.max() <= enough:
-                break
-            moved = np.where(mask, share - stride * self.field(multipliers), -np.inf)
-            offset = _threshold(moved, 1.0, offset)
-            share, last = np.maximum(moved - offset, 0), share
-            multipliers += dual_stride * self.samples(2 * share - last)
-            size = np.abs(multipliers)
-            shrink = np.maximum(_threshold(size, self._copies, shrink), 0)
-            multipliers *= np.maximum(size - shrink, 0) / (size + 1e-300)
-            if step % 10 == 9:
-                best = np.minimum(best, self.peak(share) / (share.sum((1, 2)) + 1e-300))
-        return best
-
-
-def _threshold(values: Floats, weights: Floats | float, guess: Floats) -> Floats:
-    """(P, 1, 1) the t at which the weighted sum of max(values - t, 0) is 1, by Newton's method."""
-    top = np.maximum(values.max((1, 2), keepdims=True), -1e9)
-    level: Floats = np.minimum(guess, top - 1e-6)
-    for _ in range(50):
-        excess = np.maximum(values - level, 0) * weights
-        count = ((values > level) * weights).sum((1, 2), keepdims=True)
-        change = (excess.sum((1, 2), keepdims=True) - 1) * (count > 0) / np.maximum(count, 1)
-        level = level + change
-        if np.abs(change).max() < 1e-12:
-            break
-    return level

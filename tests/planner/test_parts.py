@@ -10,6 +10,7 @@ from isacnet_model import ambiguity, bounds
 from isacnet_model.downlink import channel_gain
 from isacnet_model.link_budget import nominal_state, power_budgets_w
 from isacnet_model.units import watts
+from isacnet_planner.lowest import lowest_level
 from isacnet_planner.planning import highest_rate_bps_hz
 from isacnet_planner.sidelobes import Sidelobes
 
@@ -52,7 +53,7 @@ def test_lowest_level_on_a_block_matches_a_cone_programme(small):
     share = cp.Variable(16, nonneg=True)
     peak = cp.max(cp.norm(cp.vstack([np.cos(phase) @ share, np.sin(phase) @ share]), axis=0))
     lowest = cp.Problem(cp.Minimize(peak), [cp.sum(share) == 1]).solve(cp.CLARABEL)
-    assert Sidelobes(scenario).lowest(mask, 0)[0] == pytest.approx(lowest, rel=2e-3)
+    assert lowest_level(Sidelobes(scenario), mask, 0)[0] == pytest.approx(lowest, rel=2e-3)
 
 
 @pytest.mark.parametrize("boost_db", [None, 4])
