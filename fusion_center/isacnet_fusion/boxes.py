@@ -22,6 +22,8 @@ from isacnet_fusion.space import Frame
 from isacnet_model.arrays import Floats
 from isacnet_signal.compiled import compiled, inner
 
+_CORE = 0.1  # of a box's sides
+
 
 def descend(
     frame: Frame, ceilings: Ceilings, reports: Reports, weight: Floats, needed: float, beam: int
@@ -59,11 +61,18 @@ def _descend(
         boxes[0, HALF + a] = (frame.area_m[a, 1] - frame.area_m[a, 0]) / 2
         boxes[0, HALF + 3 + a] = frame.max_speed_mps
     shelf, count, made, left_out = 0, 0, 1, -np.inf
-    while made > count:
-        boxes, halves = shelves[shelf, :made], shelves[1 - shelf]
+    while True:
+        boxes, halves, all_narrow = shelves[shelf, :made], shelves[1 - shelf], made == count
         for b in range(made):
-            if boxes[b, AXIS] >= 0:
+            ceiling, promise = boxes[b, CEILING], boxes[b, PROMISE]
+            for a in range(6 * all_narrow):  # a climb starts at the centre, so that ranks it best
+                boxes[b, HALF + a] *= _CORE
+            if all_narrow or boxes[b, AXIS] >= 0:
                 assess(frame, ceilings, reports, weight, boxes[b], legs)
+            if all_narrow:
+                boxes[b, CEILING], boxes[b, PROMISE] = ceiling, promise
+        if all_narrow:
+            return shelf, made, left_out
         lowest_rank, ties = _cut(boxes, needed, ranks)
         count, children = 0, 0
         for b in range(made):
@@ -82,7 +91,6 @@ def _descend(
                     halves[children, axis] += (2 * side - 1) * halves[children, HALF + axis]
                 children += 1
         shelf, made = 1 - shelf, children
-    return shelf, made, left_out
 
 
 @inner

@@ -10,16 +10,19 @@ k and C are fitted to the higher scores by maximum likelihood, and the model car
 rates that the trials are too few to show.
 """
 
-import numpy as np
-from scipy import special
+from collections.abc import Callable
 
-from isacnet_model.arrays import Bools, Floats
+import numpy as np
+
+from isacnet_fusion.estimate import Verdict
+from isacnet_model.arrays import Floats
 from isacnet_model.geometry import Deployment
 from isacnet_model.pilots import Pilots
 from isacnet_signal.window import Window
 
-_FITTED_SHARE = 0.4  # of the scores; with more, the lower ones pull the tail too far out
-_FEWEST_SCORES = 20
+_FIRST_TRIALS = 40
+_FITTED_SHARE = 0.35  # of the scores; with more, the lower ones pull the tail too far out
+_FEWEST_SCORES = 10
 _FEWEST_TRIALS, _MOST_TRIALS, _WORK, _CELLS_PER_LINKS_WORK = 200, 1000, 6000, 5000
 _COUNTABLE = 40  # false alarms in the trials, which give the rate to 16% with no model
 
@@ -35,25 +38,36 @@ def trials_for(deployment: Deployment, pilots: Pilots, links: int, false_alarm: 
     return max(round(min(10 / false_alarm, _WORK / work, _MOST_TRIALS)), _FEWEST_TRIALS)
 
 
-def threshold_for(scores: Floats, alarms: Bools, false_alarm: float) -> float:
-    """`scores` (n,) are each trial's best, or -inf if no state had any.
+def measured_threshold(trial: Callable[[int, float], Verdict], trials: int, rate: float) -> float:
+    """`trial` fuses the frame of noise with a given number, against a given threshold.
 
-    `alarms` (n,) marks those that would have been reported: a tie or a state that its links do
-    not fix is no false alarm. If those are too few to go by, all count.
+    A tie, or a state that its links do not fix, is not reported and so is no false alarm. If
+    hardly anything else turns up, those count after all.
     """
-    usable = (scores > 0) & alarms
-    kept = np.sort(scores[usable if usable.sum() >= _FEWEST_SCORES else scores > 0])
-    if len(kept) < _FEWEST_SCORES:
-        return float(-np.log(false_alarm))  # noise next to never makes a state: one cell's level
-    fitted = max(round(_FITTED_SHARE * len(kept)), _FEWEST_SCORES)
-    if (wanted := round(false_alarm * len(scores))) >= min(_COUNTABLE, fitted):
-        return float(kept[-min(wanted, len(kept))])
-    kept = kept[-fitted:]
+    verdicts = [trial(number, -np.inf) for number in range(_FIRST_TRIALS)]
+    # Only the higher scores matter, and a search that need not look for the others is quicker.
+    share = min(max(_FITTED_SHARE, 2 * rate), 1)
+    lowest = sorted(verdict.score for verdict in verdicts)[round((1 - share) * _FIRST_TRIALS)]
+    verdicts += [trial(number, lowest) for number in range(_FIRST_TRIALS, trials)]
+    passed = [verdict for verdict in verdicts if verdict.score > max(lowest, 0)]
+    alarms = [verdict for verdict in passed if verdict.estimates]
+    scores = np.sort([one.score for one in (alarms if len(alarms) >= _FEWEST_SCORES else passed)])
+    if len(scores) < _FEWEST_SCORES:
+        return float(-np.log(rate))  # noise next to never makes a state: one cell's own level
+    if (wanted := round(rate * trials)) >= min(_COUNTABLE, len(scores)):
+        return float(scores[-min(wanted, len(scores))])
+    return _extrapolated(scores, trials, rate)
+
+
+def _extrapolated(kept: Floats, trials: int, false_alarm: float) -> float:
+    """From the highest scores of that many trials, in ascending order."""
+    from scipy import special  # slow to import, and only detection needs it
+
     shape = np.geomspace(1, 2 * kept[0] + 2, 400)[:, None]
     below = np.log1p(-np.minimum(special.gammaincc(shape, kept), 1 - 1e-16))
     density = (shape - 1) * np.log(kept) - kept - special.gammaln(shape)
     # The trials below the lowest score that is kept are only known to be below it.
-    exposure = -below.sum(1) - (len(scores) - len(kept)) * below[:, 0]
+    exposure = -below.sum(1) - (trials - len(kept)) * below[:, 0]
     count = len(kept) / np.maximum(exposure, 1e-300)
     best = np.argmax(len(kept) * np.log(count) + (density - below).sum(1))
     tail = -np.expm1(np.log1p(-false_alarm) / count[best])

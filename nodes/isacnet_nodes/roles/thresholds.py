@@ -5,7 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from isacnet_fusion.detection import threshold_for, trials_for
+from isacnet_fusion.detection import measured_threshold, trials_for
+from isacnet_fusion.estimate import Verdict
 from isacnet_fusion.fuser import Contribution, Fuser
 from isacnet_model.geometry import Deployment
 from isacnet_model.modes import Format
@@ -72,8 +73,8 @@ class Thresholds:
             q: Encoder(deployment, pilots, q, self._settings.max_targets) for q in self._formats
         }
         stream, grid = Stream(self._seed, "threshold"), np.zeros(pilots.shape, np.complex64)
-        verdicts = []
-        for trial in range(trials_for(deployment, pilots, receivers * transmitters, false_alarm)):
+
+        def fuse_noise(trial: int, threshold: float) -> Verdict:
             self._pulse()
             draws, heard, contributions = stream.at(trial), np.zeros(len(pilots.counts), bool), []
             heard[draws.permutation(np.flatnonzero(pilots.counts))[:transmitters]] = True
@@ -86,6 +87,7 @@ class Thresholds:
                 (payload,) = encoders[q].payloads([self._formats[q]], noise, grid, heard)
                 uplink = Uplink(q, trial, 0, 0, unheard, payload)
                 contributions.append(decoder.read(uplink, self._formats[q], pilots))
-            verdicts.append(fuser.fuse(list(filter(None, contributions)), self._fused_as, -np.inf))
-        scores = np.array([verdict.score for verdict in verdicts])
-        return threshold_for(scores, np.array([bool(v.estimates) for v in verdicts]), false_alarm)
+            return fuser.fuse(list(filter(None, contributions)), self._fused_as, threshold)
+
+        trials = trials_for(deployment, pilots, receivers * transmitters, false_alarm)
+        return measured_threshold(fuse_noise, trials, false_alarm)
