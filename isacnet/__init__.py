@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from isacnet._planning import PlanResult, plan
     from isacnet._results.estimates import Estimates
     from isacnet._run import RunResult, run
+    from isacnet._sionna import write_sionna_paths
     from isacnet._study.api import StudyResult, study
     from isacnet_model.errors import InputError, RunError
     from isacnet_model.plan import Plan
@@ -30,6 +31,7 @@ __all__ = [
     "plan",
     "run",
     "study",
+    "write_sionna_paths",
 ]
 
 _HOMES = {
@@ -37,6 +39,7 @@ _HOMES = {
     "isacnet._planning": ("PlanResult", "plan"),
     "isacnet._results.estimates": ("Estimates",),
     "isacnet._run": ("RunResult", "run"),
+    "isacnet._sionna": ("write_sionna_paths",),
     "isacnet._study.api": ("StudyResult", "study"),
     "isacnet_model.errors": ("InputError", "RunError"),
     "isacnet_model.plan": ("Plan",),

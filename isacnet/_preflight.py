@@ -1,4 +1,4 @@
-"""Everything that can be refused or warned of before a process is started."""
+"""Preparing a run: reading its files, and calling the checks before any process is started."""
 
 from dataclasses import dataclass, replace
 from os import PathLike
@@ -6,13 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
+from isacnet._checks.idle_keys import Settings, idle_key_warnings, settings_beside, settings_of
 from isacnet._checks.scene import synthesis_warnings
-from isacnet._checks.search import check_search, scenario_warnings
+from isacnet._checks.search import check_search, scenario_warnings, search_warnings
 from isacnet._checks.targets import truth_warnings
 from isacnet._input.echo_file import EchoFile
 from isacnet._input.paths_file import read_paths
 from isacnet._input.plan_file import read_plan
-from isacnet._input.scenario_file import load_scenario
+from isacnet._input.scenario_file import load_scenario, scenario_text
 from isacnet_model.downlink import channel_gain
 from isacnet_model.errors import InputError
 from isacnet_model.modes import AUTO
@@ -42,10 +43,22 @@ def check_backend(backend: str, address: str | None) -> None:
 
 
 def prepare_run(
-    scenario: Scenario, plan: Plan | File | None, echoes: File | None, record: bool, realtime: bool
+    scenario: Scenario,
+    plan: Plan | File | None,
+    echoes: File | None,
+    record: bool,
+    realtime: bool,
+    *,
+    planned_for: Scenario | None = None,
+    in_study: bool = False,
 ) -> Prepared:
+    """`planned_for` is the scenario that made `plan`, if that is known.
+
+    A study's points share keys that only some of them use, so none is called idle there.
+    """
     check_search(scenario)
-    warnings, paths = scenario_warnings(scenario), scenario.channel.paths
+    given, paths = scenario, scenario.channel.paths
+    warnings = search_warnings(scenario) if echoes is None else scenario_warnings(scenario)
     job, echo_file, hint = Job(scenario, record=record, realtime=realtime), None, ""
     if echoes is not None:
         _check_replay(scenario, plan, record)
@@ -71,13 +84,22 @@ def prepare_run(
             f"sensing.warmup_frames: a warm-up of {scenario.warmup_frames} frames leaves none "
             f"of the run's {scenario.frames}"
         )
-    warnings += [
-        f"fault.{number} never happens in this run"
-        for number, fault in enumerate(scenario.fault, 1)
-        if fault.frame >= scenario.frames or fault.node not in job.node_names
-    ]
+    if not in_study:
+        as_given = replace(job, scenario=given.model_copy(update={"frames": scenario.frames}))
+        warnings += idle_key_warnings(as_given, _origin(echo_file, echoes or plan, planned_for))
     inputs = (paths, None if echoes is None else Path(echoes))
     return Prepared(job, echo_file, warnings, inputs, hint)
+
+
+def _origin(
+    echo_file: EchoFile | None, source: Plan | File | None, planned_for: Scenario | None
+) -> Settings:
+    """The settings that made the recording or the plan, as far as they can be told."""
+    if echo_file is not None and echo_file.scenario_text:
+        return settings_of(echo_file.scenario_text)
+    if planned_for is not None:
+        return settings_of(scenario_text(planned_for))
+    return {} if source is None or isinstance(source, Plan) else settings_beside(Path(source))
 
 
 def _check_replay(scenario: Scenario, plan: Plan | File | None, record: bool) -> None:

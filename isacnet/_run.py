@@ -61,8 +61,9 @@ def run(
         raise InputError("record: give `out` too, or the recording has nowhere to go")
     loaded = load_scenario(scenario, None if modes is None else {"fusion.modes": modes})
     given = plan.plan if isinstance(plan, PlanResult) else plan
+    planned_for = plan.scenario if isinstance(plan, PlanResult) else None
     check_backend(backend, address)
-    prepared = prepare_run(loaded, given, echoes, record, realtime)
+    prepared = prepare_run(loaded, given, echoes, record, realtime, planned_for=planned_for)
     with result_folder(out, force) as folder:
         report = None if out is None else write_report
         log = emulate(prepared, folder, backend, address, progress, when_kept=report)

@@ -5,9 +5,12 @@ import numpy as np
 from isacnet._checks.levels import level_warnings
 from isacnet._checks.paths import traced_warnings
 from isacnet._checks.targets import height_warnings, target_warnings
+from isacnet._checks.waveform import interference_warnings
 from isacnet_model.channel.ray_traced import TracedPaths, scene_of
 from isacnet_model.errors import InputError
-from isacnet_model.scenario import Scenario, Sensing
+from isacnet_model.scenario import Scenario
+
+_JUDGED_FRAMES = 5  # spread over the run, so as to follow a moving target
 
 
 def synthesis_warnings(scenario: Scenario, traced: TracedPaths | None) -> list[str]:
@@ -18,13 +21,11 @@ def synthesis_warnings(scenario: Scenario, traced: TracedPaths | None) -> list[s
     if traced is None and sensing.calibration and not scenario.channel.direct_path:
         raise InputError("sensing.calibration: it needs channel.direct_path = true to measure")
     scene = scene_of(scenario, traced)
-    warnings = level_warnings(scenario, scene)
-    by_snr = sensing.link_budget == "snr" and traced is None
-    if by_snr and sensing.antenna_gain_db:
-        warnings.append('sensing.antenna_gain_db has no effect unless link_budget = "radar"')
-    if not by_snr and sensing.snr_db != Sensing().snr_db:
-        warnings.append('sensing.snr_db has no effect on the echoes of "radar" or of a paths file')
+    warnings = [] if traced is None else traced_warnings(scenario, traced)
+    frames = np.unique(np.linspace(0, scenario.frames - 1, _JUDGED_FRAMES, dtype=int)).tolist()
+    warnings += level_warnings(scenario, scene, frames)
+    warnings += interference_warnings(scenario, scene, frames)
     if traced is not None:
-        return warnings + traced_warnings(scenario, traced)
+        return warnings
     first_frames = [truth.states for frame in range(2) if (truth := scene.truth(frame))]
     return warnings + height_warnings(scenario) + target_warnings(scenario, np.array(first_frames))

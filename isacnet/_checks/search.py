@@ -3,6 +3,7 @@
 import numpy as np
 
 from isacnet._checks.mirrors import mirror_warnings
+from isacnet._checks.waveform import reach_warnings
 from isacnet_model import limits
 from isacnet_model.errors import InputError
 from isacnet_model.geometry import Deployment
@@ -41,29 +42,15 @@ def check_search(scenario: Scenario) -> None:
 
 
 def scenario_warnings(scenario: Scenario) -> list[str]:
-    """Where the search goes past what the model or the sidelobe limit covers."""
-    ofdm, warnings = scenario.ofdm, []
+    """For a plan or a recording, where only the search tells what paths there may be."""
+    return reach_warnings(scenario) + search_warnings(scenario)
+
+
+def search_warnings(scenario: Scenario) -> list[str]:
+    """Where the search can take a mirror image or a sidelobe for the target."""
     deployment = Deployment.of(scenario)
     low, high = search_limits(deployment)
-    delay_s, doppler_hz = high.max(0) * (ofdm.delay_bin_s, ofdm.doppler_bin_hz)
-    left_out = 'is left out unless channel.waveform = "time"'
-    if scenario.channel.waveform == "time":
-        left_out = "is not in the bounds"
-    if delay_s > (prefix_s := ofdm.cp_ratio / ofdm.spacing_hz):
-        warnings.append(
-            f"delays in sensing.area_m reach {delay_s * 1e6:.3g} µs, past the cyclic prefix of "
-            f"{prefix_s * 1e6:.3g} µs; inter-symbol interference {left_out}"
-        )
-    if doppler_hz > ofdm.spacing_hz / 10:
-        warnings.append(
-            f"Dopplers at sensing.max_speed_mps reach {doppler_hz:.0f} Hz, past a tenth of the "
-            f"subcarrier spacing; inter-carrier interference {left_out}"
-        )
-    if deployment.dimensions == 3 and deployment.plane_height_m:
-        warnings.append(
-            "sensing.target_height_m has no effect, since sensing.area_m gives heights to search"
-        )
-    warnings += mirror_warnings(deployment)
+    warnings = mirror_warnings(deployment)
     spans = zip(
         ("delay", "doppler"), (high - low).max(0), scenario.sidelobe_window_bins, strict=True
     )

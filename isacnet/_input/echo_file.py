@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from isacnet._input.array_file import ArrayFile
+from isacnet._input.setup_check import NUMEROLOGY, check_setup
 from isacnet_model.arrays import Complexes, Floats
 from isacnet_model.geometry import Deployment
 from isacnet_model.limits import MAX_SNR_DB
@@ -20,6 +21,10 @@ _PILOT_RANGE = (1e-15, 1e9)  # square-root watts
 class EchoFile:
     def __init__(self, path: Path, scenario: Scenario) -> None:
         self._file = file = ArrayFile(path)
+        check_setup(file, Deployment.of(scenario), NUMEROLOGY)
+        self.scenario_text = ""  # of the run that recorded it
+        if "scenario_toml" in file:
+            self.scenario_text = "".join(file.read("scenario_toml", "U").ravel())
         self._shape = (len(scenario.rx), *scenario.ofdm.shape)
         shape = file.header("echo", "c").shape
         if len(shape) > 4 or shape[-3:] != self._shape:

@@ -1,18 +1,18 @@
 """Ray-traced paths."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from isacnet._input.array_file import ArrayFile
 from isacnet._input.echo_file import read_truth
-from isacnet_model.arrays import Floats
+from isacnet._input.echo_match import match_echoes
+from isacnet._input.setup_check import check_setup
 from isacnet_model.channel.ray_traced import TracedPaths
 from isacnet_model.errors import InputError
-from isacnet_model.geometry import Deployment, spatial
+from isacnet_model.geometry import Deployment
 from isacnet_model.scenario import Scenario
-
-_SAME_PLACE_M = 0.01
 
 
 def read_paths(path: Path, scenario: Scenario) -> TracedPaths:
@@ -39,22 +39,13 @@ def _read(file: ArrayFile, deployment: Deployment) -> TracedPaths:
         raise file.error("`tau_s` must lie between 0 and 0.1 s on every path in use")
     if np.abs(amplitude).max() > 1e3:
         raise file.error("`a` is too large to be a channel's amplitude")
-    _check_stations(file, "tx_m", deployment.tx_m)
-    _check_stations(file, "rx_m", deployment.rx_m)
+    check_setup(file, deployment, ("carrier_hz",))
     truth = read_truth(file, len(amplitude), deployment) if "truth" in file else None
-    return TracedPaths(amplitude, arrays["tau_s"], arrays["doppler_hz"], marked != 0, truth)
-
-
-def _check_stations(file: ArrayFile, name: str, ours_m: Floats) -> None:
-    """Two columns mean z = 0, as in a scenario."""
-    if name not in file:
-        return
-    theirs_m = file.finite(name, "iuf")
-    fits = theirs_m.shape in ((len(ours_m), 2), ours_m.shape)
-    if fits and np.abs(spatial(theirs_m.tolist()) - ours_m).max() <= _SAME_PLACE_M:
-        return
-    has_heights = ours_m[:, 2].any() or theirs_m.shape[-1:] == (3,)
-    raise file.error(
-        f"it was traced with `{name}` = {theirs_m.tolist()}, but the scenario has "
-        f"{ours_m[:, : 2 + has_heights].tolist()}" + "; [x, y] means z = 0" * bool(has_heights)
-    )
+    traced = TracedPaths(amplitude, arrays["tau_s"], arrays["doppler_hz"], marked != 0, truth)
+    if truth is None or "is_target" in file:
+        return traced
+    found = np.zeros(amplitude.shape, bool)
+    for states in truth.swapaxes(0, 1):
+        match = match_echoes(traced, deployment, states)
+        found |= match.at_delay & match.at_doppler
+    return replace(traced, is_target=found)

@@ -10,9 +10,12 @@ from typing import IO
 import numpy as np
 from numpy.lib import format as npy
 
+from isacnet._input.scenario_file import scenario_text
+from isacnet._input.setup_check import FORMAT_VERSION, NUMEROLOGY
 from isacnet_model.channel.scene import Truth
 from isacnet_model.geometry import LEVEL_ENTRIES, Deployment
 from isacnet_model.pilots import Pilots
+from isacnet_model.scenario import Scenario
 
 _PIECE_BYTES = 6 * 8 * 2**14  # a whole number of states
 
@@ -20,7 +23,15 @@ _PIECE_BYTES = 6 * 8 * 2**14  # a whole number of states
 class Recorder:
     """An array's length comes before its data in the file, so the data waits in a spool."""
 
-    def __init__(self, path: Path, pilots: Pilots, deployment: Deployment) -> None:
+    def __init__(self, path: Path, pilots: Pilots, scenario: Scenario) -> None:
+        deployment = Deployment.of(scenario)
+        self._setup = {
+            "format_version": FORMAT_VERSION,
+            **{key: getattr(scenario.ofdm, key) for key in NUMEROLOGY},
+            "tx_m": deployment.tx_m,
+            "rx_m": deployment.rx_m,
+            "scenario_toml": scenario_text(scenario),
+        }
         self._path, self._pilots, self._receivers = path, pilots, len(deployment.rx_m)
         self._echo, self._truth = (tempfile.TemporaryFile(dir=path.parent) for _ in range(2))  # noqa: SIM115
         self._frames = 0
@@ -40,8 +51,9 @@ class Recorder:
     def close(self) -> None:
         """The truth has z and vz unless the search and every target keep to z = 0."""
         with self._echo, self._truth, zipfile.ZipFile(self._path, "w") as archive:
-            with archive.open("pilots.npy", "w") as member:
-                npy.write_array(member, self._pilots.grids())
+            for name, value in (self._setup | {"pilots": self._pilots.grids()}).items():
+                with archive.open(f"{name}.npy", "w") as member:
+                    npy.write_array(member, np.asarray(value))
             shape = (self._frames, self._receivers, *self._pilots.shape)
             _write(archive, "echo", "<c8", shape, _pieces(self._echo))
             if self._targets is not None:

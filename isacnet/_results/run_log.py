@@ -50,7 +50,7 @@ class RunLog:
         self._links = RowWriter(folder / "fronthaul.csv", LinkRow, deployment.dimensions)
         self._recorder: Recorder | None = None
         if job.record:
-            self._recorder = Recorder(folder / "echoes.npz", first.pilots[0], deployment)
+            self._recorder = Recorder(folder / "echoes.npz", first.pilots[0], job.scenario)
         self._started = self._ended = time.monotonic()
         self._plan_wait_s = 0.0
         self._saved_at, self._unsaved = -_SAVE_EVERY_S, True

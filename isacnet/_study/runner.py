@@ -86,7 +86,7 @@ class Runner:
             return
         plan = self._store.plan(scenario)
         try:
-            prepared = prepare_run(scenario, plan, None, record=False, realtime=False)
+            prepared = prepare_run(scenario, plan, None, False, False, in_study=True)
         except InputError as refusal:
             self._take(task, Failure("infeasible", str(refusal)))
             return

@@ -8,7 +8,6 @@ import textbook
 from isacnet import InputError
 from isacnet._input.echo_file import EchoFile
 from isacnet._results.recording import Recorder
-from isacnet_model.geometry import Deployment
 from isacnet_model.pilots import Pilots
 from scenarios import example, paper, random_powers, run
 
@@ -95,7 +94,7 @@ def test_a_receiver_that_recorded_nothing_takes_no_part(tmp_path, traced):
 def test_recording_and_replay_hold_one_frame_at_a_time(tmp_path):
     pilots = Pilots.from_powers(random_powers(SCENARIO, 50), 1)
     tracemalloc.start()
-    recorder = Recorder(tmp_path / "e.npz", pilots, Deployment.of(SCENARIO))
+    recorder = Recorder(tmp_path / "e.npz", pilots, SCENARIO)
     for _ in range(300):
         recorder.add({}, None)
     recorder.close()
@@ -144,5 +143,5 @@ def test_a_cut_off_file_is_named(tmp_path, traced, suffix):
 
 
 def test_paths_traced_for_other_stations_are_refused():
-    with pytest.raises(InputError, match=r"channel\.paths: .*traced with `rx_m`"):
+    with pytest.raises(InputError, match=r"channel\.paths: .*made with `rx_m`"):
         run(example("street", rx__1__position_m=[80, 70]), plan=None)

@@ -70,7 +70,7 @@ def test_a_transmitter_that_misses_the_warm_up_warms_up_later_and_holds_up_no_ot
 @pytest.mark.parametrize(
     ("name", "overrides", "warning"),
     [
-        ("radar", {"sensing__snr_db": 10}, "snr_db has no effect"),
+        ("radar", {"sensing__snr_db": 10}, "no effect in this run: sensing.snr_db"),
         ("radar", {"fusion__tracking": True}, "does not move at its velocity"),
         ("free-space", {"ofdm__carrier_hz": 28e9}, "0.857 times"),
         ("three-targets", {"fusion__max_targets": 1}, "there are 3 targets"),
