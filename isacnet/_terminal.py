@@ -12,11 +12,14 @@ from rich.text import Text
 
 from isacnet._progress import stderr
 from isacnet._results import tables
+from isacnet._results.accuracy_tables import accuracy_table, own_bound_table
+from isacnet._results.cautions import headline_of
 from isacnet._results.summary import PlanningSummary, RunSummary
 from isacnet._study import tables as study_tables
 from isacnet._study.store import Store
 
 _MOST_STUDY_ROWS = 60
+_WIDEST = 200  # characters; beyond it, text wraps
 _BRIEF_LINK_COLUMNS = (0, 1, 2, 6, 7, 8, 9, 13)
 
 
@@ -37,7 +40,9 @@ def show_log_messages() -> None:
 def print_summary(summary: RunSummary | PlanningSummary, folder: Path) -> None:
     print_table(tables.plan_table(summary))
     if isinstance(summary, RunSummary):
-        print_table(tables.accuracy_table(summary))
+        print_table(accuracy_table(summary))
+        if any(map(headline_of, summary.warnings)):
+            print_table(own_bound_table(summary))
         if tables.links_matter(summary):
             print_table(_brief(tables.link_table(summary)))
         for table in (tables.detection_table, tables.tracking_table, tables.event_table):
@@ -74,7 +79,8 @@ def print_table(table: tables.Table) -> None:
     for row in table.rows:
         shown.add_row(*map(Text, row))
     # Numbers are never cut short to fit a narrow terminal.
-    console = Console(highlight=False, width=max(Console().width, 120))
+    needed = Console(width=_WIDEST).measure(shown).maximum
+    console = Console(highlight=False, width=max(Console().width, 120, needed))
     console.print(Text(table.title, "bold"), shown, *map(Text, table.notes), "", sep="\n")
 
 

@@ -10,6 +10,7 @@ from isacnet._report.conditions import condition_blocks
 from isacnet._report.page import Block, Heading, Page
 from isacnet._report.scene import scene_chart
 from isacnet._results import tables
+from isacnet._results.accuracy_tables import accuracy_table, category_table, own_bound_table
 from isacnet._results.estimates import read_estimates
 from isacnet._results.scoring import OK
 from isacnet._results.summary import RunSummary
@@ -28,7 +29,8 @@ def _blocks(folder: Path, summary: RunSummary) -> Iterator[Block]:
     is_whole = summary.frames <= _MOST_FRAMES
     modes = summary.modes.values()
 
-    yield tables.accuracy_table(summary)
+    yield accuracy_table(summary)
+    yield own_bound_table(summary)
     rows = mode_rows(summary, folder if is_whole else None)
     if accuracy.plottable(rows, "wire_bytes_per_frame"):
         yield accuracy.bytes_chart(rows)
@@ -42,7 +44,10 @@ def _blocks(folder: Path, summary: RunSummary) -> Iterator[Block]:
 
     has_gaps = any(set(mode.statuses) - {OK} for mode in modes)
     eventful = summary.events or summary.warmup_frames or len(summary.plans) > 1
-    if estimates and (has_gaps or eventful or scenario.is_tracking):
+    has_doubts = summary.has_truth and any(
+        mode.outlier_share or mode.fit_weak_share or mode.fit_poor_share for mode in modes
+    )
+    if estimates and (has_gaps or has_doubts or eventful or scenario.is_tracking):
         yield Heading("Over time")
         yield timeline.error_chart(summary, estimates)
     if (events := tables.event_table(summary)).rows:
@@ -66,6 +71,9 @@ def _blocks(folder: Path, summary: RunSummary) -> Iterator[Block]:
         yield timeline.link_chart(summary)
     yield tables.link_table(summary)
     yield tables.realtime_table(summary)
+    if (categories := category_table(summary, scenario.ofdm)).rows:
+        yield Heading("3GPP sensing categories")
+        yield categories
     yield from condition_blocks(scenario, summary)
 
 

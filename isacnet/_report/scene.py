@@ -48,6 +48,9 @@ def scene_chart(scenario: Scenario, plan: Plan, estimates: dict[str, Estimates])
             look = style.mode_look(mode)
             axes.plot(*one.state[:, view].T, **look, **_DOTS)
             entries.append(style.key(mode, linestyle="", markerfacecolor="none", **look))
+        states = np.vstack([np.zeros((0, 2)), *(one.state[:, view] for one in estimates.values())])
+        fits = np.concatenate([np.zeros(0, str), *(one.fit for one in estimates.values())])
+        entries += style.mark_fits(axes, states[:, 0], states[:, 1], fits)
     caption = "The stations, the searched area and the estimates"
     caption += ", from above and from the side." if ELEVATION in views else "."
     if drawable := [mode for mode in limits if len(limits[mode][0])]:

@@ -10,7 +10,9 @@ from isacnet._report.fft_size import fft_chart
 from isacnet._report.labels import Sweep, title_of
 from isacnet._report.page import Block, Chart, Heading, Page
 from isacnet._report.panels import Panel
+from isacnet._results.cautions import headline_of
 from isacnet._study import tables
+from isacnet._study.cautions import gathered_cautions
 from isacnet._study.store import SavedPoint, Store
 from isacnet._study.study_file import FigureKind
 from isacnet_model.modes import AUTO, parse_format
@@ -23,11 +25,13 @@ def study_page(folder: Path) -> Page:
     store = Store.open(folder)
     store.catch_up_table()
     manifest = store.manifest
-    warnings = list(dict.fromkeys(w for p in store.points() for w in p.outcome.warnings))
+    points = store.points()
+    said = dict.fromkeys(warning for point in points for warning in point.outcome.warnings)
+    warnings = [warning for warning in said if not headline_of(warning)]
     if len(warnings) > _MOST_WARNINGS:
         more = len(warnings) - _MOST_WARNINGS
         warnings[_MOST_WARNINGS:] = [f"{more} more are in the files under points/"]
-    warnings += store.idle_axes()
+    warnings += gathered_cautions(points) + store.idle_axes()
     if len(store.outcomes) < store.total:
         warnings.insert(0, f"only {len(store.outcomes)} of the {store.total} points are done")
     return Page(f"isacnet study: {manifest.name}", warnings, manifest.versions, _blocks(store))

@@ -8,6 +8,7 @@ from typing import Any
 
 import matplotlib.rcsetup
 import matplotlib.style
+import numpy as np
 from matplotlib import ticker
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -16,7 +17,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.textpath import TextPath
 from matplotlib.transforms import Affine2D
+from numpy.typing import NDArray
 
+from isacnet_model.arrays import Floats
 from isacnet_model.modes import AUTO, parse_format
 
 BLUE, ORANGE, GREEN, VERMILION = "#0072b2", "#e69f00", "#009e73", "#d55e00"
@@ -25,6 +28,12 @@ PALETTE = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK, GREY)
 MARKERS = "os^vDP<>Xp"
 WIDTH_IN = 7.16  # both columns of an IEEE page
 Look = dict[str, Any]  # keywords of a line
+_RING: Look = {"linestyle": "", "color": BLACK, "markerfacecolor": "none", "markeredgewidth": 0.4}
+# Drawn around the estimates whose fit is not good.
+_FIT_LOOKS: dict[str, Look] = {
+    "weak": _RING | {"marker": "o", "markersize": 5, "label": "weak fit"},
+    "poor": _RING | {"marker": "s", "markersize": 5, "label": "poor fit"},
+}
 
 _SETTINGS = {
     "font.size": 8,
@@ -103,6 +112,15 @@ def series_look(index: int) -> Look:
 def key(label: str, **look: Any) -> Line2D:
     """An entry for a legend."""
     return Line2D([], [], label=label, **{"color": BLACK, **look})
+
+
+def mark_fits(axes: Axes, x: Floats, y: Floats, fit: NDArray[np.str_]) -> list[Line2D]:
+    """Returns what was drawn, for a legend."""
+    drawn = []
+    for name, look in _FIT_LOOKS.items():
+        if (chosen := (fit == name) & np.isfinite(y)).any():
+            drawn += axes.plot(x[chosen], y[chosen], **look)
+    return drawn
 
 
 def add_legend(figure: Figure, entries: Sequence[Artist]) -> None:

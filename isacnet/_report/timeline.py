@@ -64,6 +64,9 @@ def _draw_errors(axes: Axes, mode: str, rows: Estimates) -> list[Artist]:
         "markeredgewidth": 0,
     }
     axes.plot(rows.frame, _distance_m(rows.state, rows), **dots)
+    drawn += style.mark_fits(
+        axes, rows.frame.astype(float), _distance_m(rows.state, rows), rows.fit
+    )
     for target in np.unique(rows.target[rows.target >= 0]):
         own = rows.target == target
         for label, level_m, look in (

@@ -29,6 +29,8 @@ class Estimates:
     position_bound_m: Floats  # (rows,)
     velocity_bound_mps: Floats  # (rows,)
     track_id: Ints = field(default_factory=lambda: np.zeros(0, int))  # (rows,) -1 for no track
+    # (rows,) good, weak or poor; empty with no estimate, and in files of earlier releases
+    fit: NDArray[np.str_] = field(default_factory=lambda: np.zeros(0, str))
 
 
 def read_estimates(folder: Path, frames: int) -> dict[str, Estimates]:
@@ -52,6 +54,7 @@ def read_estimates(folder: Path, frames: int) -> dict[str, Estimates]:
             position_bound_m=np.array([row.position_bound_m for row in rows], float),
             velocity_bound_mps=np.array([row.velocity_bound_mps for row in rows], float),
             track_id=np.array([-1 if row.track_id is None else row.track_id for row in rows]),
+            fit=np.array([row.fit for row in rows]),
         )
         for mode, rows in by_mode.items()
     }

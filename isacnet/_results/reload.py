@@ -5,15 +5,16 @@ from pathlib import Path
 from isacnet._input.scenario_file import load_scenario
 from isacnet._results.folder import read_summary, write_summary
 from isacnet._results.summary import PlanningSummary, RunSummary
-from isacnet._results.tally import tally_run, tally_warnings
+from isacnet._results.tally import tally_run
 
 
 def settled_summary(folder: Path) -> RunSummary | PlanningSummary:
     """A killed driver leaves only the CSV files up to date; the rest is worked out from them."""
     summary = read_summary(folder)
     if isinstance(summary, RunSummary) and summary.status in ("running", "abandoned"):
+        before = summary.status, summary.frames
         tally_run(folder, load_scenario(folder / "scenario.toml"), summary)
-        summary.warnings = list(dict.fromkeys([*summary.warnings, *tally_warnings(summary)]))
         summary.status = "abandoned"
-        write_summary(folder, summary)
+        if before != (summary.status, summary.frames):  # a mere redraw changes no file
+            write_summary(folder, summary)
     return summary

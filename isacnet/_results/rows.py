@@ -29,10 +29,11 @@ class FrameRow(NamedTuple):
     wall_latency_s: float | None
     track_id: int | None
     capped: int | None  # 1 if the frame's search ran into its limit
+    fit: str = ""  # good, weak or poor; empty with no estimate
 
 
 _STATE_PREFIXES = {"state": "", "truth": "true_", "track": "track_"}  # each takes 2d columns
-_LATER_COLUMNS = {"track_id", "capped"}  # files of earlier releases lack them
+_LATER_COLUMNS = {"track_id", "capped", "fit"}  # files of earlier releases lack them
 
 
 def distances(state: State, truth: State, axes: int | None = None) -> tuple[float, float]:
@@ -124,7 +125,7 @@ def _columns(field: str, dimensions: int) -> list[str]:
 def _parser(header: list[str], field: str, hint: Any) -> Callable[[list[str]], Any]:
     """What takes one field from a line's cells."""
     if field in _LATER_COLUMNS and field not in header:
-        return lambda cells: None
+        return lambda cells: "" if hint is str else None
     places = [header.index(name) for name in _columns(field, _dimensions(header))]
     first, take = places[0], itemgetter(*places)
     if field in _STATE_PREFIXES:

@@ -10,11 +10,12 @@ import numpy as np
 from isacnet._input.plan_file import write_plan
 from isacnet._preflight import Prepared
 from isacnet._results import folder as files
+from isacnet._results.cautions import headline_of
 from isacnet._results.recording import Recorder
 from isacnet._results.rows import FrameRow, LinkRow, RowWriter
 from isacnet._results.scoring import Scorer
 from isacnet._results.summary import PlanRecord, RunSummary
-from isacnet._results.tally import tally_run, tally_warnings
+from isacnet._results.tally import tally_run
 from isacnet._results.truth import truth_source
 from isacnet_model.geometry import Deployment
 from isacnet_model.plan import Plan, PlanSummary, summarise_plan
@@ -101,8 +102,8 @@ class RunLog:
             self._recorder.close()
         summary = self.summary
         tally_run(self._folder, self._scenario, summary)
-        for warning in tally_warnings(summary):
-            self._warn(warning)
+        for warning in filter(headline_of, summary.warnings):
+            logger.warning(warning)
         summary.status = status
         if summary.frames:
             working_s = self._ended - self._started - self._plan_wait_s

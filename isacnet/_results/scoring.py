@@ -126,6 +126,7 @@ class Scorer:
                 latency_s,
                 result.track_ids[estimate] if estimate is not None and result.track_ids else None,
                 int(result.capped),
+                result.fits[estimate] if estimate is not None and result.fits else "",
             )
 
         if truth is None:

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from isacnet_model.plan import PlanSummary
 from isacnet_nodes.supervisor import Incident
 
-FORMAT_VERSION = 1
+# Version 1 judged outliers by position alone, against the pooled bound, and the category leniently.
+FORMAT_VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,34 @@ class ModeSummary:
     detection: DetectionSummary | None
     tracking: TrackingSummary | None
     capped_frames: int = 0
+    position_median_m: float | None = None
+    velocity_median_mps: float | None = None
+    position_bias_m: float | None = None
+    velocity_bias_mps: float | None = None
+    bounded_estimates: int = 0  # the fields from here to the tail's share are over these
+    position_median_bound_m: float | None = None
+    velocity_median_bound_mps: float | None = None
+    position_normalised_error: float | None = None
+    velocity_normalised_error: float | None = None
+    position_outlier_share: float | None = None
+    velocity_outlier_share: float | None = None
+    bound_tail_share: float | None = None
+    fit_good_share: float | None = None
+    fit_weak_share: float | None = None
+    fit_poor_share: float | None = None
+
+    @property
+    def failures(self) -> dict[str, int]:
+        """Rows with no estimate, by status."""
+        return {status: count for status, count in self.statuses.items() if status != "ok"}
+
+    @property
+    def missing_share(self) -> float | None:
+        """Of the frames, or of the targets if there are several. False alarms make up for none."""
+        if self.detection is not None and self.detection.detection_rate is not None:
+            return 1 - self.detection.detection_rate
+        rows = sum(self.statuses.values())
+        return 1 - self.estimates / rows if rows else None
 
 
 @dataclass(frozen=True)
@@ -98,6 +127,8 @@ class RunSummary:
     status: str = "running"  # or finished, interrupted, failed, or abandoned by a killed driver
     has_truth: bool = True
     dimensions: int = 2  # of the search
+    area_m: list[tuple[float, float]] = field(default_factory=list)
+    max_speed_mps: float | None = None
     frames: int = 0
     warmup_frames: int = 0
     frames_per_second: float | None = None

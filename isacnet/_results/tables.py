@@ -29,6 +29,11 @@ def number(value: float | None, scale: float = 1, form: str = "#.3g") -> str:
     return format(value * scale, form).rstrip(".")
 
 
+def percent(share: float) -> str:
+    """To three digits, so that one frame in thousands does not read as none."""
+    return f"{100 * share:.3g}%"
+
+
 def plan_table(summary: RunSummary | PlanningSummary) -> Table:
     plans: dict[str, PlanSummary | str] = {summary.plan.scheme: summary.plan}
     if isinstance(summary, PlanningSummary) and summary.comparison:
@@ -58,44 +63,6 @@ def plan_table(summary: RunSummary | PlanningSummary) -> Table:
         notes.insert(0, f"Gap: no plan can have a CRB below {summary.plan.crb_lower_bound:.4g}.")
     header = ["scheme", "CRB", "gap\n%", "bound\nm", "bound\nm/s", "rate\nbit/s/Hz"]
     return Table("Plan", [*header, "sidelobe\ndB", "off-lattice\ndB", "sensing\nREs"], rows, notes)
-
-
-def accuracy_table(summary: RunSummary) -> Table:
-    rows, notes = [], []
-    for name, mode in summary.modes.items():
-        rows.append(
-            [
-                name,
-                number(mode.position_rmse_m),
-                number(mode.position_bound_m),
-                number(mode.velocity_rmse_mps),
-                number(mode.velocity_bound_mps),
-                number(mode.outlier_share, 100, ".1f"),
-                number(mode.wire_bytes_per_frame, form=",.0f"),
-                number(mode.fronthaul_bps, 1e-3),
-                number(mode.ts22137_category, form="d"),
-            ]
-        )
-        failures = [
-            f"{count} {status}" for status, count in mode.statuses.items() if status != "ok"
-        ]
-        if failures:
-            notes.append(f"{name}: {mode.estimates} estimates; none for {', '.join(failures)}.")
-    if any(mode.detection for mode in summary.modes.values()):
-        notes.append(
-            "Errors are over the estimates within fusion.match_radius_m of a target. The rest are "
-            "false alarms: read this table with the one on detection."
-        )
-    if summary.dimensions == 3:
-        notes.append("Errors and bounds include the height; the 3GPP category leaves it out.")
-    if summary.warmup_frames:
-        notes.append(f"The first {summary.warmup_frames} frames were warm-up and are not counted.")
-    if not summary.has_truth:
-        notes.append("The file holds no truth, so there are no errors; see frames.csv.")
-    header = ["mode", "RMSE\nm", "bound\nm", "RMSE\nm/s", "bound\nm/s", "outliers\n%"]
-    title = f"Accuracy and fronthaul over {summary.frames:,} frames"
-    title += "" if summary.status == "finished" else f" ({summary.status})"
-    return Table(title, [*header, "bytes\n/frame", "load\nkbit/s", "3GPP\ncategory"], rows, notes)
 
 
 def links_matter(summary: RunSummary) -> bool:

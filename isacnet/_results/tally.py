@@ -10,15 +10,16 @@ import numpy as np
 
 from isacnet._results import summary as types
 from isacnet._results.accuracy import Accuracy
+from isacnet._results.cautions import headline_of, tally_warnings
 from isacnet._results.rows import FrameRow, LinkRow, read_rows
 from isacnet_model.scenario import Fronthaul, Scenario
 from isacnet_nodes.roles.fusion import WARMUP
 
 
 def tally_run(folder: Path, scenario: Scenario, summary: types.RunSummary) -> None:
-    """Fill in all of `summary` that follows from `frames.csv` and `fronthaul.csv`."""
+    """Fill in all of `summary` that follows from `frames.csv` and `fronthaul.csv`, and warn."""
     modes, period_s = scenario.fusion.modes, scenario.ofdm.frame_period_s
-    accuracy = {mode: Accuracy(scenario.fusion.match_radius_m) for mode in modes}
+    accuracy = {mode: Accuracy(scenario) for mode in modes}
     wall_latencies_s = array("d")
     summary.frames = summary.warmup_frames = 0
     for _, group in groupby(read_rows(folder / "frames.csv", FrameRow), attrgetter("frame")):
@@ -54,21 +55,11 @@ def tally_run(folder: Path, scenario: Scenario, summary: types.RunSummary) -> No
         summary.realtime = types.RealtimeSummary(latency, missed)
     if summary.frames:
         summary.plan_push_bps = 8 * summary.plan_push_wire_bytes / (summary.frames * period_s)
-
-
-def tally_warnings(summary: types.RunSummary) -> list[str]:
-    """What only the whole of a run shows."""
-    capped = [
-        f"{mode.capped_frames:,} frames of {name}"
-        for name, mode in summary.modes.items()
-        if mode.capped_frames
-    ]
-    if not capped:
-        return []
-    return [
-        f"the search hit its limit in {', '.join(capped)}, so a better state may have been "
-        "missed there; frames.csv marks them as `capped`"
-    ]
+    summary.format_version = types.FORMAT_VERSION
+    summary.area_m = list(scenario.sensing.area_m)
+    summary.max_speed_mps = scenario.sensing.max_speed_mps
+    earlier = [warning for warning in summary.warnings if not headline_of(warning)]
+    summary.warnings = earlier + tally_warnings(summary)
 
 
 class _Traffic:

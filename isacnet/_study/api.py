@@ -15,6 +15,7 @@ from isacnet._preflight import check_backend
 from isacnet._progress import progress_bar
 from isacnet._report import write_report
 from isacnet._results.folder import Out, clear_results, result_folder
+from isacnet._study.cautions import gathered_cautions
 from isacnet._study.columns import TEXT_COLUMNS, column_names
 from isacnet._study.pools import open_pool
 from isacnet._study.runner import Runner
@@ -115,7 +116,7 @@ def run_study(
         finally:
             with interrupts_deferred():
                 store.save_table()
-        for warning in store.idle_axes():
+        for warning in gathered_cautions(store.points()) + store.idle_axes():
             logger.warning(warning)
         stack.close()  # the report needs no workers
         if out is not None:

@@ -9,6 +9,7 @@ from typing import Any
 
 from isacnet._preflight import prepare_run
 from isacnet._progress import ProgressBar
+from isacnet._results.cautions import headline_of
 from isacnet._study.pools import Failure, Pool
 from isacnet._study.store import Store
 from isacnet._study.study_file import Study
@@ -123,7 +124,7 @@ class Runner:
         if outcome.status != "ok":
             logger.warning(f"{self._name(index)}: {outcome.status}: {outcome.reason}")
         for warning in outcome.warnings:
-            if warning not in self._warned:
+            if warning not in self._warned and not headline_of(warning):  # those are gathered
                 self._warned.add(warning)
                 logger.warning(warning)
 

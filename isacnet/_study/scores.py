@@ -28,9 +28,8 @@ def mode_rows(summary: RunSummary, folder: Path | None) -> list[Row]:
         row: Row = {"mode": name} | _fields(mode)
         scored = sums.get(name, np.zeros((0, 3)))
         row |= rmse_intervals(scored)
-        count = int(scored[:, 0].sum())
-        known = count and mode.outlier_share is not None
-        low, high = wilson_interval(row["outlier_share"], count) if known else (None, None)
+        share, count = mode.outlier_share, mode.bounded_estimates
+        low, high = wilson_interval(share, count) if count and share is not None else (None, None)
         rows.append(row | {"outlier_share_low": low, "outlier_share_high": high})
     return rows
 
@@ -67,12 +66,9 @@ def wilson_interval(share: float, count: int) -> tuple[float, float]:
 def _fields(mode: ModeSummary) -> Row:
     row = {name: value for name, value in vars(mode).items() if not isinstance(value, dict)}
     del row["detection"], row["tracking"]
-    rows = sum(mode.statuses.values())
-    row["missing_share"] = 1 - mode.estimates / rows if rows else None
+    row["missing_share"] = mode.missing_share
     if mode.detection is not None:
         row |= asdict(mode.detection)
-        if mode.detection.detection_rate is not None:  # false alarms make up for no miss
-            row["missing_share"] = 1 - mode.detection.detection_rate
     if mode.tracking is not None:
         row |= {f"track_{name}": value for name, value in asdict(mode.tracking).items()}
     links = mode.receivers.values()

@@ -23,7 +23,7 @@ from isacnet_model.plan import Plan
 from isacnet_model.scenario import Scenario
 from isacnet_nodes.versions import versions
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _TIMINGS = ("frames_per_second", "plan_seconds")
 _PACKAGES = (
     "isacnet",

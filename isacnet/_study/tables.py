@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from isacnet._results.accuracy_tables import FIT_NOTE, OLD_OUTLIERS_NOTE
 from isacnet._results.tables import Table, number
 from isacnet._study.scores import Row
 from isacnet._study.store import SavedPoint
@@ -22,8 +23,9 @@ def point_name(labels: Mapping[str, Any]) -> str:
 def results_table(part: Part, points: Sequence[SavedPoint], most_rows: int = _MOST_ROWS) -> Table:
     header, cells = ["bound\nm", "bound\nm/s", "CRB", "sidelobe\ndB", "sensing\nREs"], _bound_cells
     if part.emulated:
-        header = ["RMSE\nm", "95% interval\nm", "bound\nm", "RMSE\nm/s", "bound\nm/s"]
-        header, cells = [*header, "outliers\n%", "missing\n%", "load\nkbit/s"], _accuracy_cells
+        header = ["RMSE\nm", "95% interval\nm", "median\nm", "bound\nm", "RMSE\nm/s", "median\nm/s"]
+        header += ["bound\nm/s", "normalised\npos., vel.", "outliers\n%", "missing\n%"]
+        header, cells = [*header, "load\nkbit/s"], _accuracy_cells
     rows = [
         [*map(label_text, point.labels.values()), row["mode"], *cells(row)]
         for point in points
@@ -31,6 +33,11 @@ def results_table(part: Part, points: Sequence[SavedPoint], most_rows: int = _MO
         for row in point.rows
     ]
     notes = [] if part.emulated else ["No frames were run. Bounds hold at the planned-for state."]
+    results = [row for point in points if point.outcome.status == "ok" for row in point.rows]
+    if doubted := sum(any(row.get(f"fit_{f}_share") for f in ("weak", "poor")) for row in results):
+        notes += [f"In {doubted:,} of the rows some fits are not good; see results.csv.", FIT_NOTE]
+    if part.emulated and any("position_outlier_share" not in row for row in results):
+        notes.append(OLD_OUTLIERS_NOTE)
     if len(rows) > most_rows:
         notes.append(f"These are the first {most_rows} of {len(rows):,} rows; see results.csv.")
     return Table(f"Results of {part.name}", [*part.axes, "mode", *header], rows[:most_rows], notes)
@@ -71,7 +78,9 @@ def _accuracy_cells(row: Row) -> list[str]:
     return [
         number(row["position_rmse_m"]),
         "-" if None in ends else " - ".join(map(number, ends)),
-        *(number(row[k]) for k in ("position_bound_m", "velocity_rmse_mps", "velocity_bound_mps")),
+        *(number(row.get(f"position_{what}_m")) for what in ("median", "bound")),
+        *(number(row.get(f"velocity_{what}_mps")) for what in ("rmse", "median", "bound")),
+        ", ".join(number(row.get(f"{q}_normalised_error")) for q in ("position", "velocity")),
         *(number(row[share], 100, ".1f") for share in ("outlier_share", "missing_share")),
         number(row["fronthaul_bps"], 1e-3),
     ]

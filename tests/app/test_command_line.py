@@ -51,7 +51,10 @@ def test_a_run_writes_a_folder_that_adds_up_and_runs_again(isacnet):
     assert [int(row["frame"]) for row in rows] == list(range(summary["frames"]))
     assert mode["position_rmse_m"] == pytest.approx(np.sqrt(np.mean(np.square(errors_m))))
     assert mode["position_p95_m"] == pytest.approx(np.percentile(errors_m, 95))
-    assert mode["outlier_share"] == np.mean(np.array(errors_m) > 5 * mode["position_bound_m"])
+    ratios = np.divide(errors_m, [float(row["position_bound_m"]) for row in rows])
+    assert mode["position_median_m"] == pytest.approx(np.median(errors_m))
+    assert mode["position_normalised_error"] == pytest.approx(np.sqrt(np.mean(ratios**2)))
+    assert mode["position_outlier_share"] == np.mean(ratios > 5)
     assert mode["fronthaul_bps"] == pytest.approx(800 * mode["wire_bytes_per_frame"])
     assert summary["modes"]["slf"]["payload_bytes_per_frame"] == 16 * sum(
         summary["plan"]["sensing_res"]
