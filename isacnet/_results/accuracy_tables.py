@@ -31,6 +31,8 @@ def accuracy_table(summary: RunSummary) -> Table:
         )
         if failures := [f"{count} {status}" for status, count in mode.failures.items()]:
             notes.append(f"{name}: {mode.estimates} estimates; none for {', '.join(failures)}.")
+        if mode.bounded_estimates and mode.position_bound_m is None:
+            notes.append(f"{name}: some estimates have no bound, so there is no pooled one.")
     notes += _fit_notes(summary)
     if any(mode.detection for mode in summary.modes.values()):
         notes.append(

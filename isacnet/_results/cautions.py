@@ -32,7 +32,7 @@ class _Quantity(NamedTuple):
     normalised_error: float
     outlier_share: float
 
-    def text(self, value: float | None) -> str:
+    def text(self, value: float) -> str:
         return f"{number(value)} {self.unit}"
 
 
@@ -67,13 +67,14 @@ def _bound_fills_the_search(mode: ModeSummary, run: RunSummary) -> str | None:
 
 
 def _few_frames_set_the_bound(mode: ModeSummary, _: RunSummary) -> str | None:
-    """The tail holds most of the variance, and has doubled the bound."""
+    """The tail holds most of the variance, and has doubled the bound or left none."""
     if (mode.bound_tail_share or 0) <= 0.5 or TAIL * mode.bounded_estimates < 1:
         return None
     return " and ".join(
-        f"{one.text(one.bound)} against the median frame's {one.text(one.median_bound)}"
+        f"{one.text(one.bound) if one.bound else 'unbounded'} against the median frame's "
+        f"{one.text(one.median_bound)}"
         for one in _quantities(mode)
-        if one.bound is not None and one.bound > 2 * one.median_bound
+        if (one.bound or math.inf) > 2 * one.median_bound
     )
 
 
