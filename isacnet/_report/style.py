@@ -28,11 +28,16 @@ PALETTE = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK, GREY)
 MARKERS = "os^vDP<>Xp"
 WIDTH_IN = 7.16  # both columns of an IEEE page
 Look = dict[str, Any]  # keywords of a line
-_RING: Look = {"linestyle": "", "color": BLACK, "markerfacecolor": "none", "markeredgewidth": 0.4}
+_OUTLINE: Look = {
+    "linestyle": "",
+    "color": BLACK,
+    "markerfacecolor": "none",
+    "markeredgewidth": 0.4,
+}
 # Drawn around the estimates whose fit is not good.
 _FIT_LOOKS: dict[str, Look] = {
-    "weak": _RING | {"marker": "o", "markersize": 5, "label": "weak fit"},
-    "poor": _RING | {"marker": "s", "markersize": 5, "label": "poor fit"},
+    "weak": _OUTLINE | {"marker": "v", "markersize": 6, "label": "weak fit"},
+    "poor": _OUTLINE | {"marker": "s", "markersize": 5, "label": "poor fit"},
 }
 
 _SETTINGS = {

@@ -1,6 +1,7 @@
 """Errors against each frame's own bound, the fits, and the warnings about a finished run."""
 
 import json
+import logging
 import shutil
 from pathlib import Path
 
@@ -165,15 +166,14 @@ def test_a_rebuilt_summary_warns_once_and_of_the_rows_that_are_there(tmp_path, m
         assert "outliers in 15," in rebuilt
 
 
-def test_a_study_gathers_its_points_warnings(tmp_path, monkeypatch):
-    said = []
-    monkeypatch.setattr("isacnet._study.api.logger.warning", said.append)
+def test_a_study_gathers_its_points_warnings(tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr(logging.getLogger("isacnet"), "propagate", True)  # the CLI turns it off
     (path := tmp_path / "s.toml").write_text(
         "frames = 12\nmodes = ['plf']\n[set]\nplanner.scheme = 'random'\n"
         "planner.random_density = 0.02\n[sweep]\nsensing.snr_db = [3, 4, 5, 40]\n"
     )
     result = isacnet.study(path, backend="inline")
-    (warning,) = (text for text in said if "outliers" in text)
+    (warning,) = (text for text in caplog.messages if "outliers" in text)
     assert warning.startswith("at sensing.snr_db = 3, most estimates are far above")
     assert warning.endswith("2 more of the 4 points: sensing.snr_db = 4; sensing.snr_db = 5")
     assert result["position_normalised_error"][3] < 2 < result["position_normalised_error"][0]
