@@ -11,7 +11,7 @@ from isacnet._results.recording import Recorder
 from isacnet_model.pilots import Pilots
 from scenarios import example, paper, random_powers, run
 
-SCENARIO = paper(target=[])
+SCENARIO = paper(target=[], sensing={"noise_dbm": -140})  # well below the traced echoes
 
 
 @pytest.fixture(scope="module")
