@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from isacnet._checks.idle_keys import Settings, idle_key_warnings, settings_beside, settings_of
-from isacnet._checks.scene import synthesis_warnings
+from isacnet._checks.scene import plan_warnings, synthesis_warnings
 from isacnet._checks.search import check_search, scenario_warnings, search_warnings
 from isacnet._checks.targets import truth_warnings
 from isacnet._input.echo_file import EchoFile
@@ -33,6 +33,11 @@ class Prepared:
     warnings: list[str]
     input_files: tuple[Path | None, ...]
     rerun_hint: str
+
+    def warnings_once_planned(self, plan: Plan) -> list[str]:
+        """Those that had to wait for the planner. A given plan's are among `warnings`."""
+        is_new = self.job.first_plan is None and self.echoes is None
+        return plan_warnings(self.job, plan) if is_new else []
 
 
 def check_backend(backend: str, address: str | None) -> None:
@@ -75,6 +80,7 @@ def prepare_run(
     if plan is not None:
         checked = _checked_plan(scenario, plan, warnings)
         job, hint = replace(job, first_plan=checked), "To run this again, add --plan plan.npz."
+        warnings += plan_warnings(job, checked)
     if record and scenario.planner.replan_every is not None:
         raise InputError(
             "--record: a recording holds one set of pilots; unset planner.replan_every"

@@ -8,7 +8,9 @@ from isacnet._checks.targets import height_warnings, target_warnings
 from isacnet._checks.waveform import interference_warnings
 from isacnet_model.channel.ray_traced import TracedPaths, scene_of
 from isacnet_model.errors import InputError
+from isacnet_model.plan import Plan
 from isacnet_model.scenario import Scenario
+from isacnet_nodes.job import Job
 
 _JUDGED_FRAMES = 5  # spread over the run, so as to follow a moving target
 
@@ -22,10 +24,18 @@ def synthesis_warnings(scenario: Scenario, traced: TracedPaths | None) -> list[s
         raise InputError("sensing.calibration: it needs channel.direct_path = true to measure")
     scene = scene_of(scenario, traced)
     warnings = [] if traced is None else traced_warnings(scenario, traced)
-    frames = np.unique(np.linspace(0, scenario.frames - 1, _JUDGED_FRAMES, dtype=int)).tolist()
-    warnings += level_warnings(scenario, scene, frames)
-    warnings += interference_warnings(scenario, scene, frames)
+    warnings += level_warnings(scenario, scene, _judged_frames(scenario))
     if traced is not None:
         return warnings
     first_frames = [truth.states for frame in range(2) if (truth := scene.truth(frame))]
     return warnings + height_warnings(scenario) + target_warnings(scenario, np.array(first_frames))
+
+
+def plan_warnings(job: Job, plan: Plan) -> list[str]:
+    """What takes the first plan to judge."""
+    scene = scene_of(job.scenario, job.traced)
+    return interference_warnings(job.scenario, scene, plan, _judged_frames(job.scenario))
+
+
+def _judged_frames(scenario: Scenario) -> list[int]:
+    return sorted({int(frame) for frame in np.linspace(0, scenario.frames - 1, _JUDGED_FRAMES)})

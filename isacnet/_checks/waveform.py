@@ -9,12 +9,13 @@ from isacnet_model.channel.clocks import ClockErrors
 from isacnet_model.channel.paths import Paths
 from isacnet_model.channel.scene import Scene
 from isacnet_model.geometry import Deployment
-from isacnet_model.link_budget import power_budgets_w
+from isacnet_model.plan import Plan
 from isacnet_model.scenario import Ofdm, Scenario
 from isacnet_model.units import watts
 from isacnet_signal.window import search_limits
 
 _NOTABLE_LOSS = 1.5  # of SNR. Errors grow by its root, 22%: less is lost in a run's own scatter
+_TABLE_POINTS = 16  # of delays, between which the leakage is interpolated
 
 
 def kept_power(coordinates: Floats, ofdm: Ofdm) -> Floats:
@@ -23,30 +24,65 @@ def kept_power(coordinates: Floats, ofdm: Ofdm) -> Floats:
     A delay below 0 or past the prefix leaves only a share w of the FFT window to the right symbol,
     and a Doppler of e subcarriers turns the phase during it: the RE keeps (w sinc(e w))^2.
     """
-    delay = coordinates[..., 0] / ofdm.subcarriers  # in useful symbols
-    window = 1 - np.clip(np.maximum(delay - ofdm.cp_ratio, -delay), 0, 1)
+    window = _window(coordinates, ofdm)
     shift = coordinates[..., 1] * ofdm.doppler_bin_hz / ofdm.spacing_hz
     return np.asarray((window * np.sinc(shift * window)) ** 2)
 
 
-def interference_w(paths: Paths, scenario: Scenario) -> Floats:
-    """(P, T) what each path spills on an RE, with every budget spread evenly over the grid."""
-    per_re_w = power_budgets_w(scenario)[:, None] / scenario.ofdm.res
-    spilt = 1 - kept_power(paths.coordinates, scenario.ofdm)
-    return np.asarray(np.abs(paths.amplitude) ** 2 * per_re_w * spilt)
+def _window(coordinates: Floats, ofdm: Ofdm) -> Floats:
+    delay = coordinates[..., 0] / ofdm.subcarriers  # in useful symbols
+    return np.asarray(1 - np.clip(np.maximum(delay - ofdm.cp_ratio, -delay), 0, 1))
 
 
-def interference_warnings(scenario: Scenario, scene: Scene, frames: Sequence[int]) -> list[str]:
+class Leakage:
+    """What paths spill on a plan's pilots, as a mean weighted by the pilots' power.
+
+    Most comes from the REs close by, and plans crowd strong pilots together. From k subcarriers
+    away a Doppler brings a share that goes as 1 / sin^2(pi k / N). A delay that misses a share x
+    of the FFT window brings sin^2(pi k x) / sin^2(pi k / N), from that symbol and from the next.
+    """
+
+    def __init__(self, ofdm: Ofdm, sent_w: Floats, pilot_w: Floats) -> None:
+        """`sent_w` (P, N, M) is all that each transmitter sends; `pilot_w` (N, M), all pilots."""
+        self._ofdm, count = ofdm, ofdm.subcarriers
+        weight = np.fft.rfft(pilot_w / pilot_w.sum(), axis=0).conj()
+        beside = (np.roll(weight, 1, 1) + np.roll(weight, -1, 1)) / 2
+        spectrum = np.fft.rfft(sent_w, axis=1)
+        # (P, N): the power that is sent k subcarriers from a pilot, in its symbol and beside it.
+        own_w, next_w = (np.fft.irfft((spectrum * w).sum(2), count) for w in (weight, beside))
+        k = np.arange(count)
+        spread = np.r_[0, np.sin(np.pi * k[1:] / count) ** -2]
+        self._by_doppler_w = own_w @ spread / spread.sum()
+        self._missed = np.unique(np.geomspace(1, count, _TABLE_POINTS).round()) / count
+        own = np.sin(np.pi * k[:, None] * self._missed) ** 2 * spread[:, None]
+        other = own + (k == 0)[:, None] * (count * self._missed) ** 2
+        self._by_delay_w = (own_w @ own + next_w @ other) / (own + other).sum(0)
+
+    def of(self, paths: Paths) -> Floats:
+        """(P, T) in watts per RE."""
+        kept = kept_power(paths.coordinates, self._ofdm)
+        window = _window(paths.coordinates, self._ofdm)
+        tables = zip(1 - window, self._by_delay_w, strict=True)
+        by_delay_w = np.array([np.interp(missed, self._missed, one) for missed, one in tables])
+        spilt_w = (1 - window**2) * by_delay_w + (window**2 - kept) * self._by_doppler_w[:, None]
+        return np.asarray(np.abs(paths.amplitude) ** 2 * spilt_w)
+
+
+def interference_warnings(
+    scenario: Scenario, scene: Scene, plan: Plan, frames: Sequence[int]
+) -> list[str]:
     """Judged by the receiver that loses most SNR in any of `frames`, offsets included."""
     deployment, noise_w = Deployment.of(scenario), watts(scenario.sensing.noise_dbm)
     clocks = [ClockErrors(scenario, q) for q in range(len(scenario.rx))]
+    sent_w = plan.sensing_power_w + plan.data_power_w.sum(1)
+    leakage = Leakage(scenario.ofdm, sent_w, plan.sensing_power_w.sum(0))
     worst_loss, warnings = _NOTABLE_LOSS, []
     for frame in frames:
         truth = scene.truth(frame)
         targets = deployment.coordinates(np.zeros((0, 6)) if truth is None else truth.states)
         for q, name in enumerate(scenario.rx_names):
             paths = clocks[q].apply(scene.paths(frame, q), frame)
-            spilt_w = interference_w(paths, scenario)
+            spilt_w = leakage.of(paths)
             own = targets[:, deployment.links_of(q)].swapaxes(0, 1)
             echoes = clocks[q].apply(Paths(np.ones(own.shape[:2], complex), own), frame).coordinates
             kept = kept_power(echoes, scenario.ofdm)

@@ -55,7 +55,7 @@ class RunLog:
         self._started = self._ended = time.monotonic()
         self._plan_wait_s = 0.0
         self._saved_at, self._unsaved = -_SAVE_EVERY_S, True
-        for note in self.plan.notes:
+        for note in (*self.plan.notes, *prepared.warnings_once_planned(self.plan)):
             self._warn(note)
 
     def add_plan(self, news: PlanNews) -> None:

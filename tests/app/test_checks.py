@@ -7,12 +7,11 @@ import pytest
 
 import isacnet
 from isacnet import InputError
-from isacnet._checks.waveform import interference_w
+from isacnet._checks.waveform import Leakage
 from isacnet._input.scenario_file import scenario_text
 from isacnet._preflight import prepare_run
 from isacnet_model.channel.paths import Paths
 from isacnet_model.channel.waveform import through_time_domain
-from isacnet_model.link_budget import power_budgets_w
 from scenarios import example, paper, paper_plan, run
 
 EXAMPLES = [one.name[:-5] for one in (files("isacnet") / "_examples").glob("*.toml")]
@@ -37,15 +36,25 @@ def test_the_examples_are_quiet_and_so_are_their_saved_copies(name, tmp_path):
 @pytest.mark.parametrize(
     ("delay", "doppler"), [(10, 1.6), (10, -16), (40, 0), (90, 0), (-7, 0), (45.5, 8), (200, 0)]
 )
-def test_the_interference_is_that_of_the_time_domain_waveform(delay, doppler):
-    scenario = paper()
-    sent = 1j ** np.random.default_rng(0).integers(0, 4, (1, 128, 64))
-    sent *= np.sqrt(power_budgets_w(scenario)[0] / sent.size)
+@pytest.mark.parametrize("crowded", [False, True])
+def test_the_interference_is_that_of_the_time_domain_waveform(delay, doppler, crowded):
+    pilot_w = np.zeros((128, 64))
+    pilot_w[10:22, 4:60] = 1
+    sent_w = (1 + 50 * crowded * pilot_w)[None]
+    sent = np.sqrt(sent_w) * 1j ** np.random.default_rng(0).integers(0, 4, sent_w.shape)
     paths = Paths(np.ones((1, 1), complex), np.array([[[delay, doppler]]], float))
     heard, modelled = through_time_domain(sent, paths, 0.25), paths.response((128, 64))[0] * sent[0]
     rest = heard - modelled * np.vdot(modelled, heard) / np.vdot(modelled, modelled)
-    expected_w = np.mean(np.abs(rest) ** 2)
-    assert interference_w(paths, scenario)[0, 0] == pytest.approx(expected_w, rel=0.1)
+    expected_w = np.average(np.abs(rest) ** 2, weights=pilot_w)
+    leakage = Leakage(paper().ofdm, sent_w, pilot_w)
+    assert leakage.of(paths)[0, 0] == pytest.approx(expected_w, rel=0.2)
+
+
+def test_a_run_that_makes_its_own_plan_is_judged_by_it():
+    loud = example("clocks", frames=5, sensing__warmup_frames=4, rx__carrier_offset_hz=-300)
+    planned = run(loud, "plf", plan=None)
+    assert "inter-carrier" in planned.summary.warnings[0]
+    assert told(example("clocks"), plan=planned.plan) == []
 
 
 @pytest.mark.parametrize(
@@ -63,7 +72,7 @@ def test_the_interference_is_that_of_the_time_domain_waveform(delay, doppler):
     ],
 )
 def test_what_would_ruin_a_run_gets_one_warning(overrides, words):
-    (warning,) = told(example("default", **overrides))
+    (warning,) = told(example("default", **overrides), plan=paper_plan())
     assert all(word in warning for word in words)
 
 
@@ -76,7 +85,7 @@ def test_what_would_ruin_a_run_gets_one_warning(overrides, words):
     ],
 )
 def test_interference_far_below_the_noise_is_not_warned_of(overrides):
-    assert told(example("default", **overrides)) == []
+    assert told(example("default", **overrides), plan=paper_plan()) == []
 
 
 @pytest.mark.parametrize(
