@@ -1,5 +1,6 @@
 """What the benchmarks share: the product's signal path with no network, and a fair stopwatch."""
 
+import copy
 import os
 import statistics
 import time
@@ -13,11 +14,11 @@ from isacnet_fusion.fuser import Fuser  # noqa: E402
 from isacnet_model.channel.antenna import Antenna  # noqa: E402
 from isacnet_model.channel.scene import PointScene  # noqa: E402
 from isacnet_model.geometry import Deployment  # noqa: E402
-from isacnet_model.modes import parse_format  # noqa: E402
 from isacnet_model.pilots import Pilots  # noqa: E402
-from isacnet_nodes.roles.decoder import Decoder  # noqa: E402
-from isacnet_nodes.roles.encoder import Encoder  # noqa: E402
-from isacnet_nodes.wire.messages import Uplink  # noqa: E402
+from isacnet_nodes.modes.catalogue import built_in  # noqa: E402
+from isacnet_nodes.modes.checked import decoded, encoded  # noqa: E402
+from isacnet_nodes.modes.context import Context, FusionContext, Site  # noqa: E402
+from isacnet_nodes.roles.thresholds import Thresholds  # noqa: E402
 
 
 class SignalPath:
@@ -26,35 +27,40 @@ class SignalPath:
     def __init__(self, scenario, sensing_power_w, mode="slf"):
         deployment, receivers = Deployment.of(scenario), range(len(scenario.rx))
         self.pilots = Pilots.from_powers(sensing_power_w, scenario.seed)
-        self._form, self._heard = parse_format(mode), self.pilots.counts > 0
+        self._heard, self._rate = self.pilots.counts > 0, scenario.fusion.false_alarm_per_frame
+        self._modes = [copy.deepcopy(built_in(mode)) for _ in receivers]
         # As in a run, each receiver works out the scene for itself.
         self._antennas = [Antenna(scenario, PointScene(scenario), q) for q in receivers]
-        self._encoders = [Encoder(deployment, self.pilots, q, 1) for q in receivers]
-        self._decoder = Decoder(deployment)
-        self._fuser = Fuser(deployment, self.pilots)
+        targets = scenario.fusion.max_targets
+        self._sites = [Site(deployment, self.pilots, q, targets, scenario.seed) for q in receivers]
+        self.fuser = Fuser(deployment, self.pilots, targets)
+        self._thresholds = Thresholds(built_in(mode), self._sites, dict.fromkeys(receivers, mode))
 
     def maps(self, frame):
         """Synthesis, and every link's delay-Doppler map."""
         return [
-            encoder.echoes(antenna.hear_pilots(frame, self.pilots, self.pilots.values)).maps
-            for antenna, encoder in zip(self._antennas, self._encoders, strict=True)
+            site.echoes(antenna.hear_pilots(frame, self.pilots, self.pilots.values)).maps
+            for antenna, site in zip(self._antennas, self._sites, strict=True)
         ]
 
     def estimate(self, frame):
-        return self.fuse(self.receive(frame))
+        return self.fuse(self.receive(frame)).states[0]
 
     def receive(self, frame):
         """Synthesis, and each receiver's payload packed and read."""
-        contributions = []
-        for q, (antenna, encoder) in enumerate(zip(self._antennas, self._encoders, strict=True)):
+        received = []
+        for antenna, site, mode in zip(self._antennas, self._sites, self._modes, strict=True):
             samples = antenna.hear_pilots(frame, self.pilots, self.pilots.values)
-            (payload,) = encoder.payloads([self._form], samples, None, self._heard)
-            uplink = Uplink(q, frame, 0, 0, (), payload)
-            contributions.append(self._decoder.read(uplink, self._form, self.pilots))
-        return contributions
+            context = Context(frame, self._heard, site, mode.name)
+            received.append(decoded(mode, encoded(mode, samples, context), context))
+        return received
 
-    def fuse(self, contributions):
-        return self._fuser.fuse(contributions, self._form).estimates[0].state
+    def fuse(self, received):
+        """The estimates, and the judging of their fit."""
+        threshold = self._rate and self._thresholds.for_detection(received, self._rate)
+        verdict = self._modes[0].fuse(received, FusionContext(self.fuser, 0, threshold, 0))
+        self.fuser.qualities(verdict, lambda: self._thresholds.for_weakness(received))
+        return verdict
 
 
 def random_mask(scenario, res_per_tx):

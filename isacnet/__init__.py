@@ -17,14 +17,18 @@ if TYPE_CHECKING:
     from isacnet_model.errors import InputError, RunError
     from isacnet_model.plan import Plan
     from isacnet_model.scenario import Scenario
+    from isacnet_nodes.modes.base import Mode, Reports, Samples
 
 __all__ = [
     "Estimates",
     "InputError",
+    "Mode",
     "Plan",
     "PlanResult",
+    "Reports",
     "RunError",
     "RunResult",
+    "Samples",
     "Scenario",
     "StudyResult",
     "load_scenario",
@@ -44,6 +48,7 @@ _HOMES = {
     "isacnet_model.errors": ("InputError", "RunError"),
     "isacnet_model.plan": ("Plan",),
     "isacnet_model.scenario": ("Scenario",),
+    "isacnet_nodes.modes.base": ("Mode", "Reports", "Samples"),
 }
 
 

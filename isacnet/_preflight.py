@@ -16,7 +16,6 @@ from isacnet._input.plan_file import read_plan
 from isacnet._input.scenario_file import load_scenario, scenario_text
 from isacnet_model.downlink import channel_gain
 from isacnet_model.errors import InputError
-from isacnet_model.modes import AUTO
 from isacnet_model.plan import Plan
 from isacnet_model.plan_check import check_plan
 from isacnet_model.scenario import Scenario
@@ -66,7 +65,7 @@ def prepare_run(
     warnings = search_warnings(scenario) if echoes is None else scenario_warnings(scenario)
     job, echo_file, hint = Job(scenario, record=record, realtime=realtime), None, ""
     if echoes is not None:
-        _check_replay(scenario, plan, record)
+        _check_replay(job, plan)
         echo_file = EchoFile(Path(echoes), scenario)
         scenario = load_scenario(scenario, {"channel.paths": None})
         scenario = scenario.model_copy(update={"frames": echo_file.frames})
@@ -108,12 +107,12 @@ def _origin(
     return {} if source is None or isinstance(source, Plan) else settings_beside(Path(source))
 
 
-def _check_replay(scenario: Scenario, plan: Plan | File | None, record: bool) -> None:
+def _check_replay(job: Job, plan: Plan | File | None) -> None:
     conflicts = {
         "--plan": plan is not None,
-        "--record": record,
-        f"the mode {AUTO}": AUTO in scenario.fusion.modes,
-        "planner.replan_every": scenario.planner.replan_every is not None,
+        "--record": job.record,
+        **{f"the mode {mode.name}": mode.is_steered for mode in job.modes},
+        "planner.replan_every": job.scenario.planner.replan_every is not None,
     }
     for name, is_set in conflicts.items():
         if is_set:

@@ -21,6 +21,7 @@ from isacnet_nodes.backends.base import Backend
 from isacnet_nodes.backends.launch import open_backend
 from isacnet_nodes.conductor import Conductor
 from isacnet_nodes.interrupts import interrupts_deferred
+from isacnet_nodes.modes.base import Mode
 from isacnet_nodes.plan_keeper import PlanNews
 from isacnet_nodes.supervisor import Incident
 from isacnet_nodes.wire.encoding import CURVE_BYTES_PER_MESSAGE
@@ -42,7 +43,7 @@ def run(
     scenario: ScenarioSource = None,
     *,
     backend: str = "ray",
-    modes: Sequence[str] | None = None,
+    modes: Sequence[str | Mode] | None = None,
     plan: Plan | PlanResult | File | None = None,
     echoes: File | None = None,
     record: bool = False,

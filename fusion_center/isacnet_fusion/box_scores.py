@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from isacnet_fusion.ceilings import Ceilings, highest_in_map
-from isacnet_fusion.reports import LEAST_SQUARES, Reports, highest_in_reports
+from isacnet_fusion.peak_lists import LEAST_SQUARES, PeakLists, highest_in_reports
 from isacnet_fusion.space import Frame
 from isacnet_model.arrays import Floats
 from isacnet_signal.compiled import inner
@@ -29,7 +29,7 @@ _SMALLEST_HALF_M = 0.05  # a box around a station never gets narrow
 
 @inner
 def assess(
-    frame: Frame, ceilings: Ceilings, reports: Reports, weight: Floats, box: Floats, legs: Floats
+    frame: Frame, ceilings: Ceilings, reports: PeakLists, weight: Floats, box: Floats, legs: Floats
 ) -> None:
     """Fill in a box's ceiling, promise and rank, and the axis to halve, or -1 if it is narrow."""
     if not _fill_legs(frame, box, legs):

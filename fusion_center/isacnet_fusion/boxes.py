@@ -17,7 +17,7 @@ from isacnet_fusion.box_scores import (
     assess,
 )
 from isacnet_fusion.ceilings import Ceilings
-from isacnet_fusion.reports import Reports
+from isacnet_fusion.peak_lists import PeakLists
 from isacnet_fusion.space import Frame
 from isacnet_model.arrays import Floats
 from isacnet_signal.compiled import compiled, inner
@@ -26,7 +26,7 @@ _CORE = 0.1  # of a box's sides
 
 
 def descend(
-    frame: Frame, ceilings: Ceilings, reports: Reports, weight: Floats, needed: float, beam: int
+    frame: Frame, ceilings: Ceilings, reports: PeakLists, weight: Floats, needed: float, beam: int
 ) -> tuple[Floats, float]:
     """The narrow boxes whose ceiling reaches `needed`, at most `beam` of them.
 
@@ -45,7 +45,7 @@ def descend(
 def _descend(
     frame: Frame,
     ceilings: Ceilings,
-    reports: Reports,
+    reports: PeakLists,
     weight: Floats,
     needed: float,
     shelves: Floats,

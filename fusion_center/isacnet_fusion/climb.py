@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from isacnet_fusion.likelihood import Fit, Scratch, evaluate
-from isacnet_fusion.reports import Reports
+from isacnet_fusion.peak_lists import PeakLists
 from isacnet_fusion.space import Frame
 from isacnet_model.arrays import Floats, Ints
 from isacnet_signal.compiled import compiled, inner
@@ -42,7 +42,7 @@ class _Room(NamedTuple):
 def climb(
     frame: Frame,
     tables: Tables,
-    reports: Reports,
+    reports: PeakLists,
     starts: Starts,
     at_least: float,
     margin: float = 0.0,
@@ -74,7 +74,7 @@ def climb(
 def _climb(
     frame: Frame,
     tables: Tables,
-    reports: Reports,
+    reports: PeakLists,
     starts: Starts,
     at_least: float,
     margin: float,

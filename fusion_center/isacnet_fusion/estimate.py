@@ -1,14 +1,22 @@
 """What the fusion center makes of a frame."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
 
 from isacnet_model.arrays import Floats
+
+if TYPE_CHECKING:
+    from isacnet_fusion.evidence import Evidence
+    from isacnet_fusion.likelihood import Fit
 
 OK = "ok"
 TOO_FEW_LINKS = "too_few_links"
 AMBIGUOUS = "ambiguous"
 NO_DETECTION = "no_detection"
+GOOD, WEAK, POOR = "good", "weak", "poor"
 
 
 @dataclass(frozen=True)
@@ -24,3 +32,10 @@ class Verdict:
     estimates: tuple[Estimate, ...] = ()
     score: float = -math.inf  # of the best single target: what a threshold is compared with
     capped: bool = False  # the search ran into its limit on boxes
+    # What the estimates came from, with the targets that got none. Judging them starts there.
+    basis: "tuple[Evidence, Fit] | None" = field(default=None, repr=False, compare=False)
+
+    @property
+    def states(self) -> Floats:
+        """(T, 2d)"""
+        return np.array([estimate.state for estimate in self.estimates])

@@ -1,23 +1,22 @@
 """One frame's contributions from the receivers in, target states out."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from collections.abc import Callable
+from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
-from isacnet_fusion.estimate import AMBIGUOUS, NO_DETECTION, OK, TOO_FEW_LINKS, Estimate, Verdict
+from isacnet_fusion.estimate import NO_DETECTION, OK, TOO_FEW_LINKS, Estimate, Verdict
 from isacnet_fusion.evidence import Evidence
-from isacnet_fusion.likelihood import Fit
-from isacnet_fusion.reports import LEAST_SQUARES, Reports
+from isacnet_fusion.peak_lists import PeakLists
+from isacnet_fusion.quality import qualities
+from isacnet_fusion.received import Contribution, Reports
 from isacnet_fusion.search import search
 from isacnet_fusion.space import Space
 from isacnet_fusion.targets import TargetSearch
-from isacnet_fusion.ties import settle_ties
-from isacnet_model import bounds
-from isacnet_model.arrays import Bools, Complexes, Floats
+from isacnet_fusion.verdicts import estimates_of, least_squares_verdict, verdict_on
+from isacnet_model.arrays import Floats
 from isacnet_model.geometry import Deployment
-from isacnet_model.modes import Format
 from isacnet_model.pilots import Pilots
 from isacnet_signal.correlator import Correlator, Echoes
 from isacnet_signal.peaks import Peaks
@@ -25,63 +24,84 @@ from isacnet_signal.tables import tables_of
 from isacnet_signal.window import Window
 
 
-@dataclass(frozen=True)
-class Contribution:
-    """What one receiver sent about one frame."""
-
-    receiver: int
-    heard: Bools  # (P,) the transmitters that it has a link with
-    noise_w: Floats  # (P,) per RE, the codec's quantisation included
-    content: Complexes | Peaks  # the sensing REs (R,), or peaks for each link heard
-
-
 class Fuser:
-    """Fuses frames sent under one set of pilots."""
+    """Fuses frames sent under one set of pilots.
+
+    With no threshold it is taken as given that there is one target.
+    """
 
     def __init__(self, deployment: Deployment, pilots: Pilots, max_targets: int = 1) -> None:
-        self.deployment, self.pilots, self._max_targets = deployment, pilots, max_targets
-        self._space = lru_cache(64)(lambda links: Space(deployment, pilots, np.array(links)))
+        self.deployment, self.pilots, self.max_targets = deployment, pilots, max_targets
+        self._correlator = correlator = Correlator(pilots, Window.of_search(deployment))
+        self._space = lru_cache(64)(lambda links: Space(deployment, correlator, np.array(links)))
 
-    def fuse(
-        self, contributions: list[Contribution], form: Format | None, threshold: float | None = None
-    ) -> Verdict:
-        """`form` is None where receivers have their own formats.
-
-        With no `threshold` it is taken as given that there is one target.
-        """
-        if sum(np.count_nonzero(one.heard) for one in contributions) < self.deployment.dimensions:
+    def search(self, received: list[Contribution], threshold: float | None = None) -> Verdict:
+        """The most likely targets."""
+        if (evidence := self.evidence(received)) is None:
             return Verdict(TOO_FEW_LINKS)
-        evidence = self._evidence(contributions)
-        plain = None if form is None or form.sends_echoes or form.peaks else form
-        if plain is not None and threshold is None:
-            return _least_squares(evidence, plain.weighted)
-        # Least squares has no use for a link that disagrees, so the likelihood detects for it.
-        several = self._max_targets > 1 and plain is None
-        at_least = -np.inf if threshold is None else threshold
-        found = search(evidence, at_least, any_will_do=several and threshold is not None)
+        several = self.max_targets > 1 and threshold is not None
+        found = search(evidence, -np.inf if threshold is None else threshold, any_will_do=several)
         if found.fit is None:
             return Verdict(
                 TOO_FEW_LINKS if threshold is None else NO_DETECTION, capped=found.capped
             )
-        if plain is not None:
-            verdict = _least_squares(evidence, plain.weighted)
-        elif several and threshold is not None:
-            ceiling = self._correlator.noise_ceiling[evidence.tables.tx]
-            targets = TargetSearch(evidence, self._max_targets, threshold, ceiling)
-            verdict = _verdict(evidence, *targets.best(found.fit), targets.capped)
+        if threshold is None or not several:
+            verdict = verdict_on(evidence, found.fit, found.rivals, found.capped)
         else:
-            verdict = _verdict(evidence, found.fit, found.rivals, found.capped)
+            targets = TargetSearch(evidence, self.max_targets, threshold)
+            verdict = verdict_on(evidence, *targets.best(found.fit), targets.capped)
         return replace(verdict, score=found.value)
 
-    def _evidence(self, contributions: list[Contribution]) -> Evidence:
-        echoes = [one for one in contributions if not isinstance(one.content, Peaks)]
-        reports = [one for one in contributions if isinstance(one.content, Peaks)]
+    def least_squares(
+        self, received: list[Contribution], weighted: bool, threshold: float | None = None
+    ) -> Verdict:
+        """The paper's PLF. It cannot leave out a link, so the search detects for it."""
+        if (evidence := self.evidence(received)) is None:
+            return Verdict(TOO_FEW_LINKS)
+        if evidence.echo_links:
+            raise TypeError("least squares takes reports, and these are samples")
+        score = -np.inf
+        if threshold is not None and (score := search(evidence, threshold).value) == -np.inf:
+            return Verdict(NO_DETECTION)
+        verdict = least_squares_verdict(evidence, weighted)
+        basis = verdict.basis and (evidence, evidence.fit_at(verdict.basis[1].states))
+        return replace(verdict, score=score, basis=basis)
+
+    def given(self, received: list[Contribution], states: Floats) -> Verdict:
+        """For states (T, 2d) that another rule has found: what the evidence says of them."""
+        evidence = (
+            self.evidence(received)
+            if all(one.is_readable(self.pilots) for one in received)
+            else None
+        )
+        if evidence is None:  # a tracker needs a covariance, and a bin is all that is known
+            spread = np.diag(np.repeat(self.deployment.bin_sizes, states.shape[1] // 2) ** 2 / 12)
+            return Verdict(OK, tuple(Estimate(state, spread, 0) for state in states))
+        fit = evidence.fit_at(states)
+        return Verdict(OK, tuple(estimates_of(evidence, fit)), basis=(evidence, fit))
+
+    def qualities(self, verdict: Verdict, noise_score: Callable[[], float]) -> tuple[str, ...]:
+        """One for each estimate, or none if the evidence is of a kind that only its mode reads."""
+        if verdict.basis is None or not verdict.estimates:
+            return ()
+        evidence, fit = verdict.basis
+        found = qualities(evidence, fit, self.max_targets > 1, noise_score)
+        return tuple(found[(fit.states == one.state).all(1).argmax()] for one in verdict.estimates)
+
+    def evidence(self, received: list[Contribution]) -> Evidence | None:
+        """None with fewer links than a position has axes."""
+        if unread := [one for one in received if not one.is_readable(self.pilots)]:
+            raise TypeError(f"the search takes samples or reports, not {unread[0].content!r:.80}")
+        echoes = [one for one in received if not isinstance(one.content, Reports)]
+        reports = [one for one in received if isinstance(one.content, Reports)]
         links = tuple(
             one.receiver * len(one.heard) + tx
             for one in echoes + reports
             for tx, is_heard in enumerate(one.heard.tolist())
             if is_heard
         )
+        if len(links) < self.deployment.dimensions:
+            return None
         evidence = Evidence(self._space(links))
         if echoes:
             scale = np.array([one.noise_w for one in echoes]) ** -0.5
@@ -91,56 +111,7 @@ class Fuser:
             heard = np.concatenate([one.heard for one in echoes])
             evidence = replace(evidence, tables=tables.only(heard))
         if reports:
-            peaks = Peaks.joined([one.content for one in reports if isinstance(one.content, Peaks)])
-            evidence = replace(evidence, reports=Reports.of(peaks))
+            unit = self.pilots.unit_covariance
+            peaks = Peaks.joined([one.content.as_peaks(unit[one.heard]) for one in reports])
+            evidence = replace(evidence, reports=PeakLists.of(peaks))
         return evidence
-
-    @cached_property
-    def _correlator(self) -> Correlator:
-        return Correlator(self.pilots, Window.of_search(self.deployment))
-
-
-def _least_squares(evidence: Evidence, weighted: bool) -> Verdict:
-    """The paper's PLF: fit each link's one report, whether or not it agrees with the others."""
-    space, reports = evidence.space, evidence.reports._replace(rule=LEAST_SQUARES)
-    information = reports.unit_information * reports.strength[:, :, None]
-    if not weighted:
-        # Metres and metres per second. The common factor only sets when refinement stops.
-        metric = np.diag(space.deployment.bin_sizes**2)
-        weight = metric * information.max() / metric.max()
-        reports = reports._replace(unit_information=weight / reports.strength[:, :, None])
-    evidence = replace(evidence, reports=reports)
-    found = search(evidence)
-    assert found.fit is not None
-    verdict = _verdict(evidence, found.fit, found.rivals, found.capped)
-    if weighted or not verdict.estimates:
-        return verdict
-    (estimate,) = verdict.estimates
-    jacobian = space.deployment.linearise(estimate.state)[1][space.links]
-    covariance = bounds.unweighted_covariance(space.deployment, jacobian, information)
-    return replace(verdict, estimates=(replace(estimate, covariance=covariance),))
-
-
-def _verdict(
-    evidence: Evidence, fit: Fit, rivals: Iterable[Floats], capped: bool = False
-) -> Verdict:
-    """The estimates of those targets of a fit that are fixed, and beyond doubt."""
-    fit, in_doubt = settle_ties(evidence, fit, rivals)
-    targets, size = fit.states.shape
-    blocks = fit.information.reshape(targets, size, targets, size)
-    observable = bounds.is_observable(np.einsum("titj->tij", blocks))
-    scale = np.maximum(fit.information.diagonal(), 1e-150) ** -0.5
-    # Two targets on one spot cannot be told apart, which gives both a huge but finite covariance.
-    correlation = fit.information * scale * scale[:, None] + 1e-12 * np.eye(targets * size)
-    covariance = (np.linalg.inv(correlation) * scale * scale[:, None]).reshape(blocks.shape)
-    scores = fit.own.sum(0) + evidence.reports.floor.sum()
-    estimates = tuple(
-        Estimate(fit.states[t], covariance[t, :, t], float(scores[t]))
-        for t in np.argsort(-scores).tolist()
-        if observable[t] and not in_doubt[t]
-    )
-    if len(estimates) == targets:
-        return Verdict(OK, estimates, capped=capped)
-    return Verdict(
-        AMBIGUOUS if (in_doubt & observable).any() else TOO_FEW_LINKS, estimates, capped=capped
-    )

@@ -2,7 +2,7 @@
 
 It is the sum over the links. A link that sent its echoes adds what T paths with free amplitudes
 explain of them (`isacnet_signal.tables`), and one that sent reports adds the peaks that the
-targets claim (`reports`). The links of echoes come first.
+targets claim (`peak_lists`). The links of echoes come first.
 """
 
 import math
@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isacnet_fusion.reports import Reports, claim_peaks
+from isacnet_fusion.peak_lists import PeakLists, claim_peaks
 from isacnet_fusion.space import Frame
 from isacnet_model.arrays import Complexes, Floats, Ints
 from isacnet_model.geometry import NEAREST_M
@@ -46,6 +46,14 @@ class Fit(NamedTuple):
         )
 
     @property
+    def blocks(self) -> Floats:
+        """(T, 2d, 2d) each target's information, were the others known."""
+        targets, size = self.states.shape
+        return np.asarray(
+            np.einsum("titj->tij", self.information.reshape(targets, size, targets, size))
+        )
+
+    @property
     def value(self) -> float:
         return math.fsum(self.explained.tolist())
 
@@ -57,7 +65,7 @@ class Scratch(NamedTuple):
 
 
 @inner
-def evaluate(frame: Frame, tables: Tables, reports: Reports, fit: Fit, scratch: Scratch) -> float:
+def evaluate(frame: Frame, tables: Tables, reports: PeakLists, fit: Fit, scratch: Scratch) -> float:
     """Fill in `fit` at its states, and return its value.
 
     With J a link's Jacobian, its gradient g and its information F count as J^T g and J^T F J.

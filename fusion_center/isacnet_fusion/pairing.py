@@ -11,17 +11,18 @@ import numpy as np
 
 from isacnet_fusion.evidence import Evidence
 from isacnet_fusion.likelihood import Fit
-from isacnet_fusion.reports import AGREEMENT, LIKELIHOOD, Reports
+from isacnet_fusion.peak_lists import AGREEMENT, LIKELIHOOD, PeakLists
 from isacnet_fusion.search import SURE_STRENGTH, TIE, search
 from isacnet_fusion.ties import distances
 from isacnet_model.arrays import Floats
+from isacnet_signal.correlator import FALSE_PATHS
 from isacnet_signal.resolution import resolve_paths
 
 
-def paths_of(evidence: Evidence, most: int, threshold: Floats, fit: Fit | None = None) -> Evidence:
+def paths_of(evidence: Evidence, most: int, fit: Fit | None = None) -> Evidence:
     """Every link as a list of paths: its reports, or up to `most` that are resolved here.
 
-    `threshold` is for the links of echoes. A fit's targets are the first guess at their paths.
+    A fit's targets are the first guess at their paths.
     """
     space, reports, echoes = evidence.space, evidence.reports, evidence.echo_links
     places = max(most * bool(echoes), reports.strength.shape[1])
@@ -31,7 +32,7 @@ def paths_of(evidence: Evidence, most: int, threshold: Floats, fit: Fit | None =
     )
     if echoes:
         start = None if fit is None else fit.coordinates[:echoes]
-        paths = resolve_paths(evidence.tables, most, threshold, start)
+        paths = resolve_paths(evidence.tables, most, space.noise_level(FALSE_PATHS)[:echoes], start)
         coordinates[:echoes, :most], strength[:echoes, :most] = paths.coordinates, paths.own
     coordinates[echoes:, : reports.strength.shape[1]] = reports.coordinates
     strength[echoes:, : reports.strength.shape[1]] = reports.strength
@@ -72,7 +73,9 @@ def _as_evidence(
 ) -> Evidence:
     space = evidence.space
     unit = space.pilots.unit_information[space.tx] + 1e-9 * np.eye(2)
-    return Evidence(space, reports=Reports(coordinates, strength, unit, np.zeros(len(unit)), rule))
+    return Evidence(
+        space, reports=PeakLists(coordinates, strength, unit, np.zeros(len(unit)), rule)
+    )
 
 
 def _without(paths: Evidence, fit: Fit) -> Evidence:

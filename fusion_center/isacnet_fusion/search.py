@@ -11,7 +11,7 @@ from isacnet_fusion.ceilings import ceilings_of
 from isacnet_fusion.climb import Starts, climb
 from isacnet_fusion.evidence import Evidence
 from isacnet_fusion.likelihood import Fit
-from isacnet_fusion.reports import AGREEMENT, LEAST_SQUARES, LIKELIHOOD
+from isacnet_fusion.peak_lists import AGREEMENT, LEAST_SQUARES, LIKELIHOOD
 from isacnet_model.arrays import Floats
 
 TIE = math.log(100)  # a rival that is less likely by under this factor has not been ruled out

@@ -8,7 +8,7 @@ import numpy as np
 from isacnet_model.arrays import Bools, Floats, Ints
 from isacnet_model.consistency import NEAREST_STATION_M
 from isacnet_model.geometry import Deployment, position_of, velocity_of
-from isacnet_model.pilots import Pilots
+from isacnet_signal.correlator import Correlator
 
 Rectangle = tuple[float, float, float, float]  # delay and its half-width, then Doppler, in bins
 _FLAT = 0.3  # stations this thin, over their width, may give a near mirror image
@@ -27,9 +27,10 @@ class Frame(NamedTuple):
 
 
 class Space:
-    def __init__(self, deployment: Deployment, pilots: Pilots, links: Ints) -> None:
+    def __init__(self, deployment: Deployment, correlator: Correlator, links: Ints) -> None:
         """`links` (l,) are the network's links that took part, in the evidence's order."""
-        self.deployment, self.pilots, self.links = deployment, pilots, links
+        self.deployment, self.links, self._correlator = deployment, links, correlator
+        self.pilots = pilots = correlator.pilots
         self.dimensions, self.tx = deployment.dimensions, deployment.link_tx[links]
         stations_m = deployment.stations_m.copy()
         stations_m[:, 2] -= deployment.plane_height_m * (self.dimensions == 2)
@@ -59,6 +60,10 @@ class Space:
         across = np.array([position_of(state) - point_m, velocity_of(state)]) @ normal
         image = state - 2 * np.outer(across, normal).ravel()
         return image if self.holds(image) else None
+
+    def noise_level(self, chance: float) -> Floats:
+        """(l,) the strength that a link's map of noise reaches with that chance."""
+        return self._correlator.noise_level(chance)[self.tx]
 
     def relative_strength(self, state: Floats) -> Floats:
         """(l,) in proportion to the strengths that the radar equation gives a target there."""

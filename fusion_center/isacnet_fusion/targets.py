@@ -12,27 +12,19 @@ import numpy as np
 from isacnet_fusion.evidence import Evidence
 from isacnet_fusion.likelihood import Fit
 from isacnet_fusion.pairing import other_pairings, pair, paths_of
+from isacnet_fusion.quality import is_ghost, leaves_too_much
 from isacnet_fusion.search import TIE, search
 from isacnet_fusion.ties import is_tie, unmatched
 from isacnet_model.arrays import Floats
 from isacnet_signal.resolution import SPARE_PATHS
-from isacnet_signal.summits import summits
 from isacnet_signal.tables import RIDGE
 
 _MOST_ROUNDS = 6
-_FADING = 4  # a link's echo may be this much weaker than the radar equation and the others say
 
 
 class TargetSearch:
-    def __init__(
-        self, evidence: Evidence, max_targets: int, threshold: float, noise_ceiling: Floats
-    ) -> None:
-        """`noise_ceiling` is what a lone path must pass, on each link of echoes."""
-        self._evidence, self._max_targets, self._noise_ceiling = (
-            evidence,
-            max_targets,
-            noise_ceiling,
-        )
+    def __init__(self, evidence: Evidence, max_targets: int, threshold: float) -> None:
+        self._evidence, self._max_targets = evidence, max_targets
         self._threshold, self._room = threshold, max_targets + SPARE_PATHS
         self.capped = False
 
@@ -46,7 +38,7 @@ class TargetSearch:
             self.capped |= found.capped
             return found.fit or first, list(found.rivals)
 
-        paired = pair(paths_of(evidence, self._room, self._noise_ceiling), self._room)
+        paired = pair(paths_of(evidence, self._room), self._room)
         fit = self._settled(paired if len(paired) else first.states)
         rivals: list[Fit] = []
         for _ in range(_MOST_ROUNDS):
@@ -69,9 +61,9 @@ class TargetSearch:
         evidence, targets = self._evidence, len(fit.states)
         for states in other_pairings(evidence, fit):
             yield evidence.refine(states, fit.value - TIE)
-        if self._is_clean(fit):
+        if not leaves_too_much(evidence, fit, resolved=True):
             return
-        paths = paths_of(evidence, self._room, self._noise_ceiling, fit)
+        paths = paths_of(evidence, self._room, fit)
         if len(paired := pair(paths, self._room)):
             yield self._settled(paired)
         for t in np.argsort(fit.own.sum(0)).tolist():
@@ -83,22 +75,6 @@ class TargetSearch:
         yield self._settled(first.states)
         for t in np.argsort(fit.own.sum(0)).tolist() if targets > 1 else ():
             yield self._settled(np.delete(fit.states, t, 0))
-
-    def _is_clean(self, fit: Fit) -> bool:
-        """Whether nothing but noise is left, and every target shows on more links than it needs."""
-        evidence, rest = self._evidence, self._evidence.without(fit)
-        left = rest.reports.strength.max(1)
-        if evidence.echo_links:
-            left = np.concatenate([summits(rest.tables, 1)[1][:, 0], left])
-        misfit = np.zeros(len(left))
-        if len(evidence.reports.floor):
-            taken = evidence.reports.strength - rest.reports.strength
-            taken = taken.sum(1) - evidence.reports.floor * (
-                fit.claims[evidence.echo_links :] >= 0
-            ).sum(1)
-            misfit[evidence.echo_links :] = taken - fit.explained[evidence.echo_links :]
-        ceiling = self._threshold
-        return bool((np.maximum(left, misfit) < ceiling).all())
 
     def _settled(self, states: Floats) -> Fit:
         """The nearest maximum, with as many targets added and dropped as raises its merit."""
@@ -115,7 +91,9 @@ class TargetSearch:
     def _pruned(self, fit: Fit, most: int) -> Fit:
         """Drop the targets that the others, once refined, can stand in for, and the ghosts."""
         while (targets := len(fit.states)) > 1:
-            ghosts = [t for t in range(targets) if self._is_ghost(fit, t)]
+            ghosts = [
+                t for t in range(targets) if is_ghost(self._evidence, fit, t, self._threshold)
+            ]
             needed = -np.inf if ghosts or targets > most else fit.value - self._threshold
             best = None
             for t in ghosts or np.argsort(fit.own.sum(0)).tolist():
@@ -126,21 +104,3 @@ class TargetSearch:
                 break
             fit = best
         return fit
-
-    def _is_ghost(self, fit: Fit, target: int) -> bool:
-        """Any d links agree on some state, so what strong echoes leave there makes no target.
-
-        The other links must bring half of their share of the threshold, unless the radar equation
-        says that they cannot.
-        """
-        space, echoes = self._evidence.space, self._evidence.echo_links
-        links, axes = len(space.links), space.dimensions
-        excess = fit.own[:, target] - (np.arange(links) < echoes)  # noise gives an echo's link 1
-        order = np.argsort(-excess)
-        strong, others = order[:axes], order[axes:]
-        share = (self._threshold - echoes) * len(others) / links / 2
-        if not len(others) or excess[others].sum() >= share:
-            return False
-        relative = space.relative_strength(fit.states[target])
-        expected = excess[strong].sum() / relative[strong].sum() * relative[others].sum()
-        return bool(expected > _FADING * share)

@@ -44,10 +44,8 @@ def is_tie(best: Fit, other: Fit) -> bool:
 
 def distances(fit: Fit, states: Floats) -> Floats:
     """(T, n) from each target of the fit to states (n, 2d), squared and in its own variances."""
-    targets, size = fit.states.shape
-    own = np.einsum("titj->tij", fit.information.reshape(targets, size, targets, size))
     apart = states - fit.states[:, None]
-    return np.asarray(((apart @ own) * apart).sum(-1))
+    return np.asarray(((apart @ fit.blocks) * apart).sum(-1))
 
 
 def unmatched(fit: Fit, states: Floats) -> Bools:

@@ -13,7 +13,6 @@ import numpy as np
 from isacnet_model.channel.ray_traced import scene_of
 from isacnet_model.geometry import Deployment
 from isacnet_model.link_budget import nominal_state
-from isacnet_model.modes import AUTO
 from isacnet_nodes.job import Job
 
 Reader = Callable[[Job], object]
@@ -21,7 +20,7 @@ Reader = Callable[[Job], object]
 
 def makes_plans(job: Job) -> bool:
     scenario = job.scenario
-    later = scenario.planner.replan_every is not None or AUTO in scenario.fusion.modes
+    later = scenario.planner.replan_every is not None or job.steered_mode is not None
     return job.replayed_pilots is None and (job.first_plan is None or later)
 
 

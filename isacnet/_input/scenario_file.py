@@ -1,7 +1,7 @@
 """Scenario files: loading them with overrides, and writing one out in full."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,8 @@ from isacnet._input.overrides import apply_override, key_names
 from isacnet._input.toml_file import TomlFile, read_toml
 from isacnet_model.errors import InputError
 from isacnet_model.scenario import Scenario
+from isacnet_nodes.modes.base import Mode
+from isacnet_nodes.modes.known import bring_in, modes_of
 
 EXAMPLES = Path(__file__).parents[1] / "_examples"
 ScenarioSource = Scenario | str | PathLike[str] | None
@@ -29,6 +31,17 @@ def load_scenario(
     `overrides` maps dotted keys to values, as `--set` does: `{"sensing.snr_db": 16}`.
     Raises `InputError` with the key, the line and the cause.
     """
+    return _load(source, overrides or {}, modes_of)
+
+
+def saved_scenario(folder: Path) -> Scenario:
+    """A result folder's. It may name plug-ins that are not here."""
+    return _load(folder / "scenario.toml", {}, lambda _: None)
+
+
+def _load(
+    source: ScenarioSource, overrides: Mapping[str, Any], check_modes: Callable[[Scenario], object]
+) -> Scenario:
     file: TomlFile | None = None
     if isinstance(source, Scenario):
         content = source.model_dump(mode="json")
@@ -40,13 +53,17 @@ def load_scenario(
         channel = content.get("channel")
         if isinstance(channel, dict) and isinstance(channel.get("paths"), str):
             channel["paths"] = file.resolve(channel["paths"])
-    for key, value in (overrides or {}).items():
+    for key, value in overrides.items():
         apply_override(content, key, value)
     try:
-        return Scenario.model_validate(_with_plain_names(content))
+        scenario = Scenario.model_validate(_with_plain_names(content))
+        check_modes(scenario)
+        return scenario
     except ValidationError as error:
         key, message = explain(error, Scenario)
-    overridden = any(_touches(changed, key) for changed in overrides or {})
+    except InputError as error:
+        key, message = "fusion.modes", str(error)
+    overridden = any(_touches(changed, key) for changed in overrides)
     if file is None or source is None or overridden:
         raise InputError(message)
     raise file.error(key, message)
@@ -66,7 +83,16 @@ def _touches(changed: str, key: str) -> bool:
 
 
 def _with_plain_names(value: Any, key: str = "") -> Any:
-    """Names of modes, schemes and the like in lower case; modes also from one string."""
+    """Names of modes, schemes and the like in lower case; modes also from one string.
+
+    A user's mode is brought in, and stands there by its name.
+    """
+    if key == "modes" and isinstance(value, Mode):
+        value = [value]
+    if isinstance(value, Mode):
+        return bring_in(value)
+    if isinstance(value, type) and issubclass(value, Mode):
+        return bring_in(value())
     if isinstance(value, dict):
         return {name: _with_plain_names(item, name) for name, item in value.items()}
     if key == "modes" and isinstance(value, str):

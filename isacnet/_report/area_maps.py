@@ -12,11 +12,13 @@ from isacnet._report import style
 from isacnet._report.page import Chart
 from isacnet._report.panels import Panel, colour_bar, panel_grid
 from isacnet_model import bounds
+from isacnet_model.arrays import Floats
 from isacnet_model.geometry import Deployment
 from isacnet_model.link_budget import nominal_state
-from isacnet_model.modes import Format
 from isacnet_model.plan import Plan
 from isacnet_model.scenario import Scenario
+from isacnet_nodes.modes.base import BoundContext
+from isacnet_nodes.modes.catalogue import find_built_in
 
 TX_LOOK: style.Look = {"marker": "^", "color": style.BLACK, "linestyle": "", "markersize": 7}
 RX_LOOK: style.Look = TX_LOOK | {"marker": "o", "markerfacecolor": "white", "markersize": 5}
@@ -24,7 +26,7 @@ RX_LOOK: style.Look = TX_LOOK | {"marker": "o", "markerfacecolor": "white", "mar
 
 View = tuple[int, int]  # the axes that run across a panel and up it
 PLAN_VIEW, ELEVATION = (0, 1), (0, 2)
-BoundPanels = Sequence[tuple[Panel, Format | None]]
+BoundPanels = Sequence[tuple[Panel, str | None]]
 
 
 def views_of(scenario: Scenario) -> list[View]:
@@ -43,7 +45,7 @@ def bound_map_charts(name: str, panels: BoundPanels, columns: int | None = None)
 
 
 def _bound_map_chart(name: str, panels: BoundPanels, view: View, columns: int | None) -> Chart:
-    """One colour scale serves all panels. Without a format the bound is the SLF CRB."""
+    """One colour scale serves all panels. Without a mode the bound is the SLF CRB."""
     tallness = 1.0 if view == PLAN_VIEW else max(_tallness(panel[1]) for panel, _ in panels)
     figure, grid = panel_grid(len(panels), 2.3, *axis_labels(view), columns, True, tallness)
     maps_m = [_bound_map_m(scenario, plan, form, view) for (_, scenario, plan), form in panels]
@@ -105,7 +107,15 @@ def _cut(scenarios: list[Scenario], view: View) -> str:
     return f" The map lies at the planned-for {('x', 'y', 'height')[hidden]}{value}.{counted}"
 
 
-def _bound_map_m(scenario: Scenario, plan: Plan, form: Format | None, view: View) -> Any:
+def bound_at(scenario: Scenario, plan: Plan, mode: str | None, states: Floats) -> Floats:
+    """(..., 2d, 2d) at states (..., 2d). A user's mode gets the CRB: reports run no such code."""
+    links = BoundContext.of_plan(scenario, plan.sensing_power_w, states)
+    ours = find_built_in(mode or "")
+    covariance = None if ours is None else ours.bound(links)
+    return links.crb() if covariance is None else covariance
+
+
+def _bound_map_m(scenario: Scenario, plan: Plan, form: str | None, view: View) -> Any:
     """(up, across) at the centres of the cells, masked where there is no bound."""
     side = int(np.clip(math.sqrt(1e6 / (len(scenario.tx) * len(scenario.rx))), 16, 100))
     centres = (np.arange(side) + 0.5) / side
@@ -115,9 +125,6 @@ def _bound_map_m(scenario: Scenario, plan: Plan, form: Format | None, view: View
     states = np.tile(nominal_state(scenario), (side, side, 1))
     states[..., view[0]], states[..., view[1]] = across_m, up_m[:, None]
     covariance = np.concatenate(
-        [
-            bounds.state_bound(scenario, plan.sensing_power_w, strip, form)
-            for strip in np.array_split(states, 16)
-        ]
+        [bound_at(scenario, plan, form, strip) for strip in np.array_split(states, 16)]
     )
     return np.ma.sqrt(np.ma.masked_invalid(bounds.block_variances(covariance)[0]))

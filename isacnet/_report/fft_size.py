@@ -6,16 +6,15 @@ from isacnet._report import style
 from isacnet._report.accuracy import values
 from isacnet._report.labels import CRB_LABEL, Sweep, title_of
 from isacnet._report.page import Block, Chart
-from isacnet_model.modes import AUTO, parse_format
+from isacnet_nodes.modes.catalogue import find_built_in
 
 _MOST_CURVES = 8
 
 
 def fft_chart(sweep: Sweep) -> Block:
     """A curve per point, through its `plf-fftK` modes."""
-    forms = {mode: parse_format(mode) for mode in sweep.modes if mode != AUTO}
-    sizes = {mode: form.fft_points for mode, form in forms.items() if form.weighted}
-    sizes = dict(sorted(((m, k) for m, k in sizes.items() if k), key=lambda one: one[1]))
+    ours = sorted(filter(None, map(find_built_in, sweep.modes)), key=lambda mode: mode.size)
+    sizes = {mode.name: mode.size for mode in ours if mode.form == "plf-fftK"}
     if not sizes:
         return "There is no fft-size figure, since no mode is a plf-fftK."
     figure, (grid,) = style.new_figure(1, 2, 2.5)
@@ -33,7 +32,7 @@ def fft_chart(sweep: Sweep) -> Block:
         ticks = x[:: 1 + (len(x) - 1) // 8]
         axes.set_xticks(ticks, map(str, ticks))
         axes.minorticks_off()
-    style.add_legend(figure, entries + [style.key("slf", linestyle=":")] * ("slf" in forms))
+    style.add_legend(figure, entries + [style.key("slf", linestyle=":")] * ("slf" in sweep.modes))
     caption = (
         "What FFT extraction with weighted fusion keeps of the information, and its two-stage "
         "bound, at the planned-for state. Positions count in m and velocities in m/s."

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from isacnet._input.plan_file import read_plan
-from isacnet._input.scenario_file import load_scenario
+from isacnet._input.scenario_file import saved_scenario
 from isacnet._report import maps, style
 from isacnet._report.area_maps import bound_map_charts
 from isacnet._report.page import Block, Chart, Heading, Page
@@ -23,7 +23,7 @@ def plan_page(folder: Path, summary: PlanningSummary) -> Page:
 
 
 def _blocks(folder: Path, summary: PlanningSummary) -> Iterator[Block]:
-    scenario, plan = load_scenario(folder / "scenario.toml"), read_plan(folder / "plan.npz")
+    scenario, plan = saved_scenario(folder), read_plan(folder / "plan.npz")
     yield tables.plan_table(summary)
     yield Heading("REs and power")
     yield maps.allocation_chart(plan)

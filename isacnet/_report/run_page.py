@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from isacnet._input.plan_file import read_plan
-from isacnet._input.scenario_file import load_scenario
+from isacnet._input.scenario_file import saved_scenario
 from isacnet._report import accuracy, maps, timeline
 from isacnet._report.conditions import condition_blocks
 from isacnet._report.page import Block, Heading, Page
@@ -24,7 +24,7 @@ def run_page(folder: Path, summary: RunSummary) -> Page:
 
 
 def _blocks(folder: Path, summary: RunSummary) -> Iterator[Block]:
-    scenario, plan = load_scenario(folder / "scenario.toml"), read_plan(folder / "plan.npz")
+    scenario, plan = saved_scenario(folder), read_plan(folder / "plan.npz")
     estimates = read_estimates(folder, min(summary.frames, _MOST_FRAMES))
     is_whole = summary.frames <= _MOST_FRAMES
     modes = summary.modes.values()

@@ -16,7 +16,6 @@ from isacnet_model import bounds
 from isacnet_model.arrays import Floats
 from isacnet_model.downlink import user_positions_m
 from isacnet_model.geometry import Deployment, position_of, spatial
-from isacnet_model.modes import AUTO, parse_format
 from isacnet_model.plan import Plan
 from isacnet_model.scenario import Scenario
 
@@ -123,8 +122,7 @@ def _bounds(scenario: Scenario, plan: Plan, mode: str, rows: Estimates) -> tuple
     # Drawn at random, since a stride could fall in step with the targets.
     most = _MOST_LINK_STATES // (len(scenario.tx) * len(scenario.rx))
     known = np.sort(np.random.default_rng(0).permutation(known)[:most])
-    form = None if mode == AUTO else parse_format(mode)
-    shape = bounds.state_bound(scenario, plan.sensing_power_w, rows.truth[known], form)
+    shape = area_maps.bound_at(scenario, plan, mode, rows.truth[known])
     finite = np.isfinite(shape).all((1, 2))
     known, shape = known[finite], shape[finite]
     sizes = np.stack([rows.position_bound_m[known], rows.velocity_bound_mps[known]], -1)

@@ -15,7 +15,7 @@ from isacnet._study import tables
 from isacnet._study.cautions import gathered_cautions
 from isacnet._study.store import SavedPoint, Store
 from isacnet._study.study_file import FigureKind
-from isacnet_model.modes import AUTO, parse_format
+from isacnet_nodes.modes.catalogue import find_built_in
 
 _MOST_MAP_ROWS, _MOST_MAP_COLUMNS = 4, 3
 _MOST_WARNINGS = 12
@@ -84,11 +84,11 @@ def _figure(kind: FigureKind, sweep: Sweep, store: Store) -> Iterator[Block]:
         yield replace(chart, caption=f"{chart.caption} These are the surfaces of tx1.")
     else:
         # A codec's bound depends on the echoes, not on the plan alone.
-        forms = [parse_format(mode) for mode in sweep.modes if mode != AUTO]
-        forms = [form for form in forms if form.mantissa_bits is None] or [parse_format("slf")]
+        ours = filter(None, map(find_built_in, sweep.modes))
+        forms = [mode.name for mode in ours if not mode.adds_noise] or ["slf"]
         forms, points = forms[:_MOST_MAP_COLUMNS], sweep.points[:_MOST_MAP_ROWS]
         cells = [
-            ((f"{form.name}, {title}".strip(", "), scenario, plan), form)
+            ((f"{form}, {title}".strip(", "), scenario, plan), form)
             for title, scenario, plan in map(panel, points)
             for form in forms
         ]

@@ -20,7 +20,7 @@ from matplotlib.transforms import Affine2D
 from numpy.typing import NDArray
 
 from isacnet_model.arrays import Floats
-from isacnet_model.modes import AUTO, parse_format
+from isacnet_nodes.modes.catalogue import find_built_in
 
 BLUE, ORANGE, GREEN, VERMILION = "#0072b2", "#e69f00", "#009e73", "#d55e00"
 PURPLE, SKY, BLACK, GREY = "#cc79a7", "#56b4e9", "#000000", "#777777"
@@ -67,12 +67,18 @@ _SETTINGS = {
     "text.parse_math": False,  # a user's dollar sign is a dollar sign
     "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
 }
-_PLAIN_MODES = {
+_OTHER_COLOURS = ("#882255", "#332288", "#999933", "#8c510a", "#117733")
+# By the form of a mode's name: its colour, and markers for the powers of two of its size.
+_LOOKS = {
     "slf-grid": (BLACK, "s"),
     "slf": (BLUE, "o"),
+    "slf-bfpW": (SKY, "v<^>"),
     "plf": (VERMILION, "D"),
     "plf-ls": (ORANGE, "d"),
-    AUTO: (BLACK, "*"),
+    "plf-topK": (GREEN, "XPp8*h"),
+    "plf-fftK": (PURPLE, "ho^s>vD<Pp"),
+    "plf-fftK-ls": (GREY, "pP<Dv>s^oh"),
+    "auto": (BLACK, "*"),
 }
 
 
@@ -91,19 +97,13 @@ def new_figure(
 
 def mode_look(mode: str) -> Look:
     """From the name alone, so the same in every figure: a colour per kind, a marker per size."""
-    if mode in _PLAIN_MODES:
-        colour, marker = _PLAIN_MODES[mode]
-        return {"color": colour, "marker": marker}
-    form = parse_format(mode)
-    if form.mantissa_bits:
-        colour, size, markers = SKY, form.mantissa_bits, "v<^>"
-    elif form.peaks:
-        colour, size, markers = GREEN, form.peaks, "XPp8*h"
-    else:
-        assert form.fft_points
-        colour, size, markers = PURPLE if form.weighted else GREY, form.fft_points, "ho^s>vD<Pp"
-        markers = markers if form.weighted else markers[::-1]
-    if size.bit_count() == 1:
+    ours = find_built_in(mode)
+    if ours is None or ours.form not in _LOOKS:  # a user's, most likely
+        draw = zlib.crc32(mode.encode())
+        star = (3 + draw % 4, 1, 0)  # of three to six points, which none of ours is
+        return {"color": _OTHER_COLOURS[draw // 4 % len(_OTHER_COLOURS)], "marker": star}
+    (colour, markers), size = _LOOKS[ours.form], ours.size
+    if size.bit_count() <= 1:
         return {"color": colour, "marker": markers[(size.bit_length() - 2) % len(markers)]}
     digits = TextPath((0, 0), str(size))
     centre = digits.get_extents().get_points().mean(0)

@@ -12,7 +12,7 @@ from isacnet._results.scoring import OK
 from isacnet._results.summary import RunSummary
 from isacnet_model.arrays import Floats
 from isacnet_model.geometry import position_of
-from isacnet_nodes.roles.fusion import WARMUP
+from isacnet_nodes.wire.messages import WARMUP
 
 _MOST_PANELS = 8
 _MOST_LINKS = 24

@@ -3,7 +3,7 @@
 import logging
 from pathlib import Path
 
-from isacnet._input.scenario_file import load_scenario
+from isacnet._input.scenario_file import saved_scenario
 from isacnet._results.cautions import headline_of
 from isacnet._results.folder import read_summary, write_summary
 from isacnet._results.summary import PlanningSummary, RunSummary
@@ -17,7 +17,7 @@ def settled_summary(folder: Path) -> RunSummary | PlanningSummary:
     summary = read_summary(folder)
     if isinstance(summary, RunSummary) and summary.status in ("running", "abandoned"):
         before = summary.status, summary.frames
-        tally_run(folder, load_scenario(folder / "scenario.toml"), summary)
+        tally_run(folder, saved_scenario(folder), summary)
         summary.status = "abandoned"
         if before != (summary.status, summary.frames):  # a mere redraw changes no file
             write_summary(folder, summary)

@@ -42,7 +42,7 @@ class RunLog:
         source = echoes or job.traced
         self.summary.has_truth = source is None or source.truth is not None
         self._truth_of = truth_source(job, echoes.truth if echoes else None, self._warn)
-        self._scorer = Scorer(job.scenario, self._truth_of, job.realtime)
+        self._scorer = Scorer(job, self._truth_of)
 
         files.clear_results(folder, keep=prepared.input_files)
         files.write_scenario(folder, job.scenario, prepared.rerun_hint)

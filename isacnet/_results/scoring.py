@@ -1,5 +1,6 @@
 """A frame's results beside the truth and the bound. No node ever sees what is worked out here."""
 
+import copy
 import math
 from collections.abc import Callable
 
@@ -11,10 +12,11 @@ from isacnet_model import bounds
 from isacnet_model.arrays import Floats
 from isacnet_model.channel.scene import Truth
 from isacnet_model.geometry import Deployment, position_of, velocity_of
-from isacnet_model.modes import AUTO, parse_format
 from isacnet_model.pilots import Pilots
-from isacnet_model.scenario import Scenario
 from isacnet_nodes.conductor import FUSION_DOWN, FrameOutcome
+from isacnet_nodes.job import Job
+from isacnet_nodes.modes.base import BoundContext, Mode
+from isacnet_nodes.modes.checked import blaming, bounded
 from isacnet_nodes.wire.messages import ModeResult
 
 OK, MISSED = "ok", "missed"
@@ -22,18 +24,17 @@ Bounds = list[tuple[float | None, float | None]]  # per target: position in m, v
 
 
 class Scorer:
-    def __init__(
-        self, scenario: Scenario, truth_of: Callable[[FrameOutcome], Truth | None], realtime: bool
-    ) -> None:
+    def __init__(self, job: Job, truth_of: Callable[[FrameOutcome], Truth | None]) -> None:
+        scenario, self._modes = job.scenario, copy.deepcopy(job.modes)
         self._scenario, self._deployment = scenario, Deployment.of(scenario)
-        self._truth_of, self._realtime = truth_of, realtime
+        self._truth_of, self._realtime = truth_of, job.realtime
         self._receivers = scenario.rx_names
         detecting = scenario.fusion.false_alarm_per_frame is not None
         # A lone estimate that no test had to pass is scored wherever it lands.
         self._match_radius_m = scenario.fusion.match_radius_m if detecting else math.inf
 
     def rows(self, outcome: FrameOutcome) -> tuple[list[FrameRow], list[LinkRow]]:
-        modes, plan = self._scenario.fusion.modes, outcome.schedule.as_nodes_see_it
+        modes, plan = self._modes, outcome.schedule.as_nodes_see_it
         truth = self._truth_of(outcome)
         jacobian = None
         if truth is not None:
@@ -45,19 +46,19 @@ class Scorer:
         for mode, result in zip(modes, results, strict=True):
             limits: Bounds = []
             if truth is not None and jacobian is not None:
-                form = parse_format("slf" if mode == AUTO else mode)
-                alike = plan.allocation_of(mode), result.noise_w, form.fft_points, form.weighted
+                alike = plan.allocation_of(mode), result.noise_w, mode.replaces("bound") and mode
                 if alike not in known:
                     pilots = plan.pilots[plan.allocation_of(mode)]
-                    known[alike] = self._bounds(truth, jacobian, pilots, form.name, result.noise_w)
+                    with blaming(mode, f"in frame {outcome.frame}"):
+                        known[alike] = self._bounds(truth, jacobian, pilots, mode, result.noise_w)
                 limits = known[alike]
-            frame_rows += self._frame_rows(outcome, mode, result, truth, limits)
+            frame_rows += self._frame_rows(outcome, mode.name, result, truth, limits)
             for q, link in enumerate(result.links):
                 sent = plan.format_of(mode, q)
                 link_rows.append(
                     LinkRow(
                         outcome.frame,
-                        mode,
+                        mode.name,
                         self._receivers[q],
                         sent.name if sent else "",
                         link.fate,
@@ -71,23 +72,22 @@ class Scorer:
         return frame_rows, link_rows
 
     def _bounds(
-        self, truth: Truth, jacobian: Floats, pilots: Pilots, mode: str, noise_w: bytes
+        self, truth: Truth, jacobian: Floats, pilots: Pilots, mode: Mode, noise_w: bytes
     ) -> Bounds:
         """From the links that took part, at the noise that their codec left them with."""
-        deployment, form, noise = self._deployment, parse_format(mode), np.frombuffer(noise_w)
+        deployment, noise = self._deployment, np.frombuffer(noise_w)
         links = np.flatnonzero(np.isfinite(noise))
         if truth.gain is None or not len(links) or not len(truth.states):
             return [(None, None)] * len(truth.states)
         tx = deployment.link_tx[links]
         snr = truth.gain[:, links] * (pilots.total_power_w[tx] / noise[links])
         information: Floats = snr[..., None, None] * pilots.unit_information[tx]
-        information = bounds.reported_information(deployment.ofdm, information, form)
-        covariance = bounds.fused_covariance(
-            deployment, jacobian[:, links], information, form.weighted
-        )
+        covariance = bounded(mode, BoundContext(deployment, jacobian[:, links], information))
+        if covariance is None:
+            return [(None, None)] * len(truth.states)
         position, velocity = (one.tolist() for one in bounds.block_variances(covariance))
         return [
-            (math.sqrt(p), math.sqrt(v)) if 0 <= p + v < math.inf else (None, None)
+            (math.sqrt(p), math.sqrt(v)) if min(p, v) >= 0 and p + v < math.inf else (None, None)
             for p, v in zip(position, velocity, strict=True)
         ]
 

@@ -13,7 +13,7 @@ from isacnet._results.accuracy import Accuracy
 from isacnet._results.cautions import headline_of, tally_warnings
 from isacnet._results.rows import FrameRow, LinkRow, read_rows
 from isacnet_model.scenario import Fronthaul, Scenario
-from isacnet_nodes.roles.fusion import WARMUP
+from isacnet_nodes.wire.messages import WARMUP
 
 
 def tally_run(folder: Path, scenario: Scenario, summary: types.RunSummary) -> None:

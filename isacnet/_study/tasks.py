@@ -1,6 +1,7 @@
 """The two things that a worker does: make a plan, and run a point. Neither reads a file of ours."""
 
 import contextlib
+import copy
 import logging
 import tempfile
 from collections.abc import Iterator
@@ -17,10 +18,11 @@ from isacnet._study.scores import Row, mode_rows
 from isacnet_model import bounds
 from isacnet_model.errors import RunError
 from isacnet_model.link_budget import nominal_state
-from isacnet_model.modes import AUTO, parse_format
 from isacnet_model.plan import Plan, summarise_plan
 from isacnet_model.scenario import Fronthaul, Scenario
 from isacnet_nodes.job import Job
+from isacnet_nodes.modes.base import BoundContext, Mode
+from isacnet_nodes.modes.checked import blaming, bounded
 
 _STATION_KEYS = {"clock_offset_s", "carrier_offset_hz", "ray_resource"}
 # What no plan depends on. A key that is missing here costs time, but never a wrong number.
@@ -74,8 +76,9 @@ def point_task(job: Job, gap: float | None, emulated: bool) -> Outcome:
     if emulated:
         rows, warnings = _emulate(job)
     with threadpool_limits(1):
+        modes = {mode.name: copy.deepcopy(mode) for mode in job.modes}
         shared = _plan_columns(scenario, plan, gap)
-        rows = [row | _nominal_columns(scenario, plan, row["mode"]) | shared for row in rows]
+        rows = [row | _nominal_columns(scenario, plan, modes[row["mode"]]) | shared for row in rows]
     return Outcome("ok", rows, warnings=warnings, scenario=scenario)
 
 
@@ -112,15 +115,15 @@ def _plan_columns(scenario: Scenario, plan: Plan, gap: float | None) -> Row:
     }
 
 
-def _nominal_columns(scenario: Scenario, plan: Plan, mode: str) -> Row:
+def _nominal_columns(scenario: Scenario, plan: Plan, mode: Mode) -> Row:
     """The mode's bound at the planned-for state, where it follows from the plan alone."""
     names = ("position_bound_m", "velocity_bound_mps", "crb", "information")
     found: tuple[float | None, ...] = (None,) * len(names)
-    if mode != AUTO and (form := parse_format(mode)).mantissa_bits is None:
-        covariance = bounds.state_bound(
-            scenario, plan.sensing_power_w, nominal_state(scenario), form
-        )
-        if np.isfinite(covariance).all():
+    if not mode.adds_noise:
+        links = BoundContext.of_plan(scenario, plan.sensing_power_w, nominal_state(scenario))
+        with blaming(mode, "at the planned-for state"):
+            covariance = bounded(mode, links)
+        if covariance is not None and np.isfinite(covariance).all():
             found = (
                 *np.sqrt(bounds.block_variances(covariance)).tolist(),
                 bounds.weighted_crb(scenario, covariance),

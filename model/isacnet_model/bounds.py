@@ -5,8 +5,7 @@ import numpy as np
 from isacnet_model.arrays import Bools, Floats
 from isacnet_model.geometry import Deployment, position_of, velocity_of
 from isacnet_model.link_budget import LinkBudget
-from isacnet_model.modes import Format
-from isacnet_model.scenario import Ofdm, Scenario
+from isacnet_model.scenario import Scenario
 
 # Of a FIM scaled to a unit diagonal: some direction is then known 10,000 times worse than the rest.
 SMALLEST_EIGENVALUE = 1e-8
@@ -64,17 +63,9 @@ def covariance_of(fim: Floats) -> Floats:
     return np.where(observable, inverse, np.inf)
 
 
-def lattice_covariance(ofdm: Ofdm, fft_points: int) -> Floats:
+def lattice_covariance(shape: tuple[int, int], fft_points: int) -> Floats:
     """(2, 2) what rounding to an FFT's cells adds to a report: step^2 / 12 on each axis."""
-    return np.diag((np.array(ofdm.shape) / fft_points) ** 2 / 12)
-
-
-def reported_information(ofdm: Ofdm, information: Floats, form: Format) -> Floats:
-    """The link information (..., 2, 2) that is left in a report of this format."""
-    if form.fft_points is None:
-        return information
-    rounding = lattice_covariance(ofdm, form.fft_points)
-    return np.linalg.solve(np.eye(2) + information @ rounding, information)
+    return np.diag((np.array(shape) / fft_points) ** 2 / 12)
 
 
 def unweighted_covariance(deployment: Deployment, jacobian: Floats, information: Floats) -> Floats:
@@ -89,29 +80,24 @@ def unweighted_covariance(deployment: Deployment, jacobian: Floats, information:
     return np.where(solvable, inverse @ spread @ inverse, np.inf)
 
 
-def fused_covariance(
-    deployment: Deployment, jacobian: Floats, information: Floats, weighted: bool = True
-) -> Floats:
+def fused_covariance(jacobian: Floats, information: Floats) -> Floats:
     """(..., 2d, 2d) the CRB, or the two-stage bound if `information` is that of reports."""
-    if weighted:
-        return covariance_of(state_information(jacobian, information))
-    return unweighted_covariance(deployment, jacobian, information)
+    return covariance_of(state_information(jacobian, information))
 
 
-def state_bound(
-    scenario: Scenario, power_w: Floats, state: Floats, form: Format | None = None
-) -> Floats:
-    """(..., 2d, 2d) for the first target at states (..., 2d), given sensing powers (P, N, M).
+def linearised_links(scenario: Scenario, power_w: Floats, state: Floats) -> tuple[Floats, Floats]:
+    """Jacobians (..., L, 2, 2d) and information (..., L, 2, 2) of the first target at states.
 
-    Without a format it is the SLF CRB. Sample quantisation and fronthaul losses are left out.
+    The states are (..., 2d), and the sensing powers (P, N, M).
     """
     deployment = Deployment.of(scenario)
     gain = LinkBudget(scenario).echo_gain(position_of(state))
-    information = link_information(deployment, power_w, gain)
-    if form is not None:
-        information = reported_information(scenario.ofdm, information, form)
-    jacobian = deployment.linearise(state)[1]
-    return fused_covariance(deployment, jacobian, information, form is None or form.weighted)
+    return deployment.linearise(state)[1], link_information(deployment, power_w, gain)
+
+
+def state_bound(scenario: Scenario, power_w: Floats, state: Floats) -> Floats:
+    """(..., 2d, 2d) the CRB of the raw samples, with every link present."""
+    return fused_covariance(*linearised_links(scenario, power_w, state))
 
 
 def block_variances(covariance: Floats) -> tuple[Floats, Floats]:

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 
 from isacnet_model import limits
 from isacnet_model.errors import InputError
-from isacnet_model.modes import AUTO, parse_format
 
 if TYPE_CHECKING:
     from isacnet_model.scenario import Scenario, Target
@@ -46,13 +45,6 @@ def _check_grid(scenario: Scenario) -> None:
         frame_s <= ofdm.frame_period_s * (1 + 1e-9),
         f"ofdm.frame_period_s: must be at least the frame's own length, {frame_s:.6g} s",
     )
-    for mode in scenario.fusion.modes:
-        points = None if mode == AUTO else parse_format(mode).fft_points
-        _require(
-            points is None or points >= max(ofdm.shape),
-            f"fusion.modes: {mode} is smaller than the {ofdm.subcarriers} x {ofdm.symbols} grid; "
-            f"use at least {max(ofdm.shape)} points",
-        )
 
 
 def _check_planner(scenario: Scenario) -> None:

@@ -17,7 +17,6 @@ from pydantic import (
 
 from isacnet_model import limits
 from isacnet_model.alternatives import WithAlternatives
-from isacnet_model.modes import AUTO, parse_format
 from isacnet_model.units import SPEED_OF_LIGHT_MPS, decibels, thermal_noise_dbm
 
 
@@ -224,14 +223,12 @@ class Fusion(Table):
 
     @field_validator("modes")
     @classmethod
-    def _modes_exist(cls, modes: tuple[str, ...]) -> tuple[str, ...]:
+    def _modes_are_distinct(cls, modes: tuple[str, ...]) -> tuple[str, ...]:
         if not 1 <= len(modes) <= 100:
             raise ValueError("must name from 1 to 100 modes")
         for mode in modes:
             if modes.count(mode) > 1:
                 raise ValueError(f"names {mode!r} twice")
-            if mode != AUTO:
-                parse_format(mode)
         return modes
 
     @property
@@ -257,6 +254,7 @@ class Cluster(Table):
     ports: tuple[Port, Port] | None = None
     start_timeout_s: Number = Field(default=60, gt=0, le=3600)
     silence_s: Number = Field(default=10, ge=1, le=3600)
+    plugin_timeout_s: Number = Field(default=20, gt=0, le=86_400)
     restart_frames: Whole = Field(default=20, ge=0)
     max_restarts: Whole = Field(default=3, ge=0)
 

@@ -1,5 +1,6 @@
 """The driver's loop: it keeps emulated time, and sees every frame through to exactly one result."""
 
+import math
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -31,6 +32,8 @@ class FrameOutcome:
     replayed: Complexes | None = None  # (Q, N, M)
     modes: tuple[ModeResult, ...] | None = None  # None if the fusion center was down
     recorded: dict[int, bytes] = field(default_factory=dict)  # by receiver
+    # By receiver: its measured noise per RE in W, and whether that is not the scenario's.
+    noise: dict[int, tuple[float, bool]] = field(default_factory=dict)
     wall_latency_s: float = 0.0
     plan_wait_s: float = 0.0  # how long the run has stood still for later plans so far
 
@@ -49,6 +52,7 @@ class Conductor:
         self._next_frame = 0
         self._underway = False  # every node has joined, and the first plan is in force
         self._started: float | None = None  # when frame 0 was ticked
+        self._failure: messages.Failure | None = None  # of the earliest frame
         self._clock = PatientClock()
         self._last_news_s = self._plan_wait_s = 0.0
 
@@ -70,6 +74,9 @@ class Conductor:
             while self._head_is_done():
                 yield self._in_flight.pop(next(iter(self._in_flight)))
                 self._last_news_s = self._clock.elapsed_s()
+            # Every earlier frame is through by now, so no node can fail sooner.
+            if self._failure and next(iter(self._in_flight), math.inf) >= self._failure.frame:
+                raise RunError(self._failure.reason)
 
     def _head_is_done(self) -> bool:
         return any(not outcome.waiting_for for outcome in islice(self._in_flight.values(), 1))
@@ -77,7 +84,9 @@ class Conductor:
     def _tick_what_can_go(self) -> float:
         """Returns how long there is to wait for news."""
         job, supervisor = self._job, self._supervisor
-        while self._next_frame < job.scenario.frames and supervisor.all_started:
+        while (
+            self._next_frame < job.scenario.frames and supervisor.all_started and not self._failure
+        ):
             frame = self._next_frame
             for node in supervisor.admit(frame, at_once=not self._underway):
                 self._plans.on_joined(node, first_time=node not in self._joined)
@@ -104,7 +113,8 @@ class Conductor:
         job, absent, schedule = self._job, self._supervisor.absent, self._plans.in_force
         assert schedule is not None
         receivers = {q: name for q, name in enumerate(job.scenario.rx_names) if name not in absent}
-        waiting_for = {FUSION} - set(absent) | set(receivers.values() if job.record else ())
+        telling = receivers.values() if job.record or job.tells_noise(frame) else ()
+        waiting_for = {FUSION} - set(absent) | set(telling)
         grids = None if self._replay is None else next(self._replay)
         self._in_flight[frame] = FrameOutcome(frame, schedule, due, waiting_for, grids)
         self._in_flight[frame].plan_wait_s = self._plan_wait_s
@@ -136,6 +146,10 @@ class Conductor:
                 awaited.modes, awaited.wall_latency_s = news.modes, time.monotonic() - awaited.due
             case messages.Echo() if awaited := self._awaiting(news.frame, f"rx{news.receiver + 1}"):
                 awaited.recorded[news.receiver] = news.samples
+                if news.noise_w is not None:
+                    awaited.noise[news.receiver] = news.noise_w, news.noise_differs
+            case messages.Failure():
+                self._failure = min(self._failure or news, news)
             case messages.Planned():
                 self._plans.on_planned(news)
             case messages.Refusal():

@@ -5,13 +5,15 @@ from dataclasses import dataclass
 from isacnet_model.arrays import Floats
 from isacnet_model.channel.ray_traced import TracedPaths
 from isacnet_model.downlink import channel_gain
-from isacnet_model.modes import AUTO, parse_format
 from isacnet_model.pilots import Pilots
 from isacnet_model.plan import Plan
 from isacnet_model.scenario import Scenario
+from isacnet_nodes.modes.base import Mode
+from isacnet_nodes.modes.known import modes_of
 from isacnet_nodes.wire.messages import FUSION
 
 MOST_FRAMES_IN_FLIGHT = 32
+FIRST_NOISE_FRAMES, _NOISE_EVERY_FRAMES = 4, 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +24,11 @@ class Job:
     replayed_pilots: Pilots | None = None  # set when the echoes come from a recording
     record: bool = False
     realtime: bool = False
+    modes: tuple[Mode, ...] = ()  # the scenario's; they are never used, only copied
+
+    def __post_init__(self) -> None:
+        if tuple(mode.name for mode in self.modes) != self.scenario.fusion.modes:
+            object.__setattr__(self, "modes", modes_of(self.scenario))
 
     @property
     def node_names(self) -> list[str]:
@@ -37,12 +44,21 @@ class Job:
     @property
     def needs_whole_grid(self) -> bool:
         """Otherwise only the sensing REs are ever sent or computed."""
-        fixed = [parse_format(mode) for mode in self.scenario.fusion.modes if mode != AUTO]
         return (
             self.record
             or self.scenario.channel.waveform == "time"
-            or any(form.whole_grid for form in fixed)
+            or any(mode.needs_grid for mode in self.modes)
         )
+
+    @property
+    def steered_mode(self) -> int | None:
+        """The place of the mode whose formats the planner picks, if there is one."""
+        return next((index for index, mode in enumerate(self.modes) if mode.is_steered), None)
+
+    def tells_noise(self, frame: int) -> bool:
+        """Whether receivers measure their noise in this frame, and tell the driver."""
+        counted = frame - self.scenario.warmup_frames
+        return counted >= 0 and (counted < FIRST_NOISE_FRAMES or counted % _NOISE_EVERY_FRAMES == 0)
 
     @property
     def frames_in_flight(self) -> int:

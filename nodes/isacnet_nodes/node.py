@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Protocol
 
+from isacnet_nodes.guard import PULSE
 from isacnet_nodes.job import Job
 from isacnet_nodes.wire.encoding import BadMessage, decode, encode, longest_message_bytes
 from isacnet_nodes.wire.messages import FUSION, PLANNER, Message, Outbox
@@ -18,7 +19,8 @@ class Node:
         """A role calls `pulse` while a message keeps it at work for long."""
         self.dropped: Counter[str] = Counter()  # bad messages, by cause
         self._longest_bytes = longest_message_bytes(job.scenario)
-        self._role = _role_of(name, job, self.dropped, pulse)
+        self._role = _role_of(name, job, self.dropped)
+        self._pulse = pulse
 
     def read(self, data: bytes) -> Message | None:
         try:
@@ -29,6 +31,7 @@ class Node:
 
     def answer(self, message: Message, size_bytes: int) -> list[tuple[str, bytes]]:
         """What to send, and to whom."""
+        PULSE.set(self._pulse)
         try:
             outbox = self._role.handle(message, size_bytes)
         except BadMessage as cause:
@@ -37,7 +40,7 @@ class Node:
         return [(name, encode(reply)) for name, reply in outbox]
 
 
-def _role_of(name: str, job: Job, dropped: Counter[str], pulse: Callable[[], None]) -> Role:
+def _role_of(name: str, job: Job, dropped: Counter[str]) -> Role:
     """Each process imports only its own role: the planner's solvers are slow to load."""
     scenario = job.scenario
     if name == PLANNER:
@@ -45,9 +48,10 @@ def _role_of(name: str, job: Job, dropped: Counter[str], pulse: Callable[[], Non
 
         return Planner(job)
     if name == FUSION:
-        from isacnet_nodes.roles.fusion import FusionBrief, FusionCenter
+        from isacnet_nodes.roles.fusion import FusionCenter
+        from isacnet_nodes.roles.mode_center import FusionBrief
 
-        return FusionCenter(FusionBrief.of(scenario), dropped, pulse)
+        return FusionCenter(FusionBrief.of(scenario), job.modes, dropped)
     if name in scenario.tx_names:
         from isacnet_nodes.roles.transmitter import Transmitter
 

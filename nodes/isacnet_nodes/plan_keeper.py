@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-from isacnet_model.modes import AUTO
 from isacnet_nodes.backends.base import Backend
 from isacnet_nodes.job import Job
 from isacnet_nodes.wire.messages import FUSION, PLANNER, Planned, PlanRequest
@@ -26,7 +25,7 @@ class PlanKeeper:
     def __init__(self, job: Job, backend: Backend) -> None:
         self._job, self._backend = job, backend
         scenario = job.scenario
-        reviews = _AUTO_REVIEW_FRAMES if AUTO in scenario.fusion.modes else None
+        reviews = _AUTO_REVIEW_FRAMES if job.steered_mode is not None else None
         self._period_frames = scenario.planner.replan_every or reviews
         self._gain = job.channel_gain()
         self.in_force: Schedule | None = None

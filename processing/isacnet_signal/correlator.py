@@ -11,10 +11,10 @@ import numpy as np
 
 from isacnet_model.arrays import Complexes, Floats, Ints
 from isacnet_model.pilots import Pilots
-from isacnet_signal.kernels import kernel_for
+from isacnet_signal.kernels import Kernel, kernel_for
 from isacnet_signal.window import Window
 
-_FALSE_PATHS_PER_MAP = 0.02
+FALSE_PATHS = 0.02  # per map of noise
 
 
 def noise_peak_count(area_bins2: float, unit_information: Floats) -> Floats:
@@ -43,11 +43,17 @@ class Correlator:
         turn = pilots.turn[np.where(self.used, self.take, self.take[:, :1])]
         middle = (turn.min(1, keepdims=True) + turn.max(1, keepdims=True)) / 2
         self.turn: Floats = turn - middle  # (P, S, 2)
-        self.kernel = kernel_for(self.turn, self.used, window, pilots.shape[0], precision)
+        self._precision = precision
         self.origin = window.origin.reshape(-1, len(self.used), 1, 2)
-        # Turning the samples back by each link's origin lets all receivers share the kernel.
-        back = np.exp(-1j * (self.turn * self.origin).sum(-1))
-        self.matched: Complexes = self.waveform.conj() * back  # (receivers, P, S)
+
+    @cached_property
+    def kernel(self) -> Kernel:
+        return kernel_for(self.turn, self.used, self.window, self.pilots.shape[0], self._precision)
+
+    @cached_property
+    def matched(self) -> Complexes:
+        """(receivers, P, S) turned back by each link's origin, so that all share the kernel."""
+        return np.asarray(self.waveform.conj() * np.exp(-1j * (self.turn * self.origin).sum(-1)))
 
     @cached_property
     def padded(self) -> "Correlator":
@@ -67,13 +73,15 @@ class Correlator:
         moments = np.stack([delay**0, delay, doppler, delay**2, delay * doppler, doppler**2], -1)
         return table.correlation, np.einsum("ps,psk->pk", np.abs(self.waveform) ** 2, moments)
 
+    def noise_level(self, chance: float) -> Floats:
+        """(P,) the strength that a map of noise reaches with that chance."""
+        level = np.maximum(np.log(self._noise_peaks / chance), 1)
+        return np.asarray(level + np.log(level + np.log(level)))
+
     @cached_property
-    def noise_ceiling(self) -> Floats:
-        """(P,) the strength that a map of noise seldom reaches."""
+    def _noise_peaks(self) -> Floats:
         area_bins2 = self.window.cells * float(self.window.step.prod())
-        count = noise_peak_count(area_bins2, self.pilots.unit_information)
-        level = np.log(count / _FALSE_PATHS_PER_MAP)
-        return np.asarray(level + np.log(level))
+        return noise_peak_count(area_bins2, self.pilots.unit_information)
 
     def by_link(self, samples: Complexes) -> Complexes:
         """Samples (B, R) as a padded column for each link, (B * P, S, 1)."""
@@ -121,7 +129,7 @@ class Echoes:
     @property
     def noise_ceiling(self) -> Floats:
         """(l,) the strength that a map of noise seldom reaches."""
-        return self.correlator.noise_ceiling[self.tx]
+        return self.correlator.noise_level(FALSE_PATHS)[self.tx]
 
     def strength_at(self, coordinates: Floats) -> tuple[Floats, Floats]:
         """Coordinates (C, l, 2) to strengths (C, l) and their gradients (C, l, 2)."""

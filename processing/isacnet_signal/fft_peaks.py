@@ -18,7 +18,7 @@ _RIVAL_PEAKS = 3
 class FftExtractor:
     def __init__(self, deployment: Deployment, pilots: Pilots, links: Ints, points: int) -> None:
         self._step = np.array(pilots.shape) / points
-        self._rounding = lattice_covariance(deployment.ofdm, points)
+        self._rounding = lattice_covariance(pilots.shape, points)
         # A lattice finer than the usual map has its highest cell beside a continuous peak.
         self._coarse: Correlator | None = None
         if self._step.max() > 0.5 / CELLS_PER_BIN:

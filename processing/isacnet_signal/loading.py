@@ -4,18 +4,11 @@ import numpy as np
 
 from isacnet_signal.compiled import load
 from isacnet_signal.resolution import resolve_paths
-from isacnet_signal.summits import summits
 from isacnet_signal.tables import blank_tables
 
 
-def load_extraction(several_paths: bool) -> None:
-    load(_find_nothing)
-    if several_paths:
-        load(_resolve_nothing)
-
-
-def _find_nothing() -> None:
-    summits(blank_tables(1), 1)
+def load_extraction() -> None:
+    load(_resolve_nothing)
 
 
 def _resolve_nothing() -> None:

@@ -19,6 +19,15 @@ class Peaks:
     covariance: Floats  # (l, 2, 2) of the first peak; the others' go as 1 / strength
 
     @classmethod
+    def ranked(cls, coordinates: Floats, strength: Floats, unit_covariance: Floats) -> "Peaks":
+        """Sort peaks (l, K) and add the local CRB at the estimated, never the true, amplitude."""
+        if strength.shape[1] > 1:
+            place = np.arange(len(strength))[:, None], np.argsort(-strength, 1, kind="stable")
+            coordinates, strength = coordinates[place], strength[place]
+        covariance = unit_covariance / np.maximum(strength[:, :1, None], _WEAKEST)
+        return cls(coordinates, strength, covariance)
+
+    @classmethod
     def joined(cls, parts: "list[Peaks]") -> "Peaks":
         """The links of all, padded to one count of peaks."""
         covariance = np.concatenate([part.covariance for part in parts])
@@ -33,9 +42,4 @@ class Peaks:
 
 
 def peaks_with_covariance(echoes: Echoes, coordinates: Floats, strength: Floats) -> Peaks:
-    """Sort peaks (l, K) and add the local CRB at the estimated, never the true, amplitude."""
-    if strength.shape[1] > 1:
-        place = np.arange(len(strength))[:, None], np.argsort(-strength, 1, kind="stable")
-        coordinates, strength = coordinates[place], strength[place]
-    unit = echoes.correlator.pilots.unit_covariance[echoes.tx]
-    return Peaks(coordinates, strength, unit / np.maximum(strength[:, :1, None], _WEAKEST))
+    return Peaks.ranked(coordinates, strength, echoes.correlator.pilots.unit_covariance[echoes.tx])

@@ -6,6 +6,7 @@ With G_tu = A(p_t - p_u), the best amplitudes are G^-1 c, and the log-likelihood
 noise is c^H G^-1 c.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -63,6 +64,7 @@ class LinkFit(NamedTuple):
         )
 
 
+@lru_cache(1)  # a receiver's modes ask for the same frame's in turn
 def tables_of(echoes: Echoes) -> Tables:
     padded = Echoes(echoes.correlator.padded, echoes.samples, echoes.receivers)
     ambiguity, at_zero = echoes.correlator.ambiguity

@@ -25,6 +25,7 @@ HONEST = [
     messages.Alive("rx1", 0, 0.0, {"late": 1}, False),
     messages.Stall(),
     messages.Stop(),
+    messages.Failure(3, "it raised"),
 ]
 # A few bytes each, whose headers promise gigabytes or a bottomless nest.
 BOMBS = [

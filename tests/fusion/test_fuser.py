@@ -4,22 +4,23 @@ from scipy.optimize import minimize
 
 import textbook
 from isacnet_fusion.estimate import Verdict
-from isacnet_fusion.fuser import Contribution, Fuser
+from isacnet_fusion.fuser import Fuser
+from isacnet_fusion.received import Contribution
 from isacnet_model.geometry import Deployment
-from isacnet_model.modes import parse_format
 from isacnet_model.pilots import Pilots
 from isacnet_model.streams import complex_noise
-from isacnet_nodes.roles.decoder import Decoder
-from isacnet_nodes.roles.encoder import Encoder
-from isacnet_nodes.wire.messages import Uplink
+from isacnet_nodes.modes.catalogue import built_in
+from isacnet_nodes.modes.checked import decoded
+from isacnet_nodes.modes.context import Context, FusionContext, Site
 from scenarios import paper, random_powers, stations
 
 
 class Bench:
-    def __init__(self, scenario):
+    def __init__(self, scenario, threshold=None):
+        self.threshold = threshold
         self.scenario, self.deployment = scenario, Deployment.of(scenario)
         self.pilots = Pilots.from_powers(random_powers(scenario, 60), 1)
-        self.fuser = Fuser(self.deployment, self.pilots)
+        self.fuser = Fuser(self.deployment, self.pilots, scenario.fusion.max_targets)
 
     def grids(self, state, link_snr, seed=None):
         rng = np.random.default_rng(seed or 0)
@@ -31,13 +32,10 @@ class Bench:
         return grids.astype(np.complex64)
 
     def contribution(self, grids, receiver, mode):
-        form, heard = parse_format(mode), self.pilots.counts > 0
-        samples = grids[receiver].ravel()[self.pilots.indices]
-        encoder = Encoder(self.deployment, self.pilots, receiver, 1)
-        (payload,) = encoder.payloads([form], samples, grids[receiver], heard)
-        return Decoder(self.deployment).read(
-            Uplink(receiver, 0, 0, 0, (), payload), form, self.pilots
-        )
+        site = Site(self.deployment, self.pilots, receiver, self.fuser.max_targets, 0)
+        context = Context(0, self.pilots.counts > 0, site, mode, grids[receiver])
+        payload = built_in(mode).encode(grids[receiver].ravel()[self.pilots.indices], context)
+        return decoded(built_in(mode), payload, context)
 
     def fuse(self, grids, *modes):
         (estimate,) = self.verdict(grids, *modes).estimates
@@ -47,7 +45,7 @@ class Bench:
         """One mode for all receivers, or one for each."""
         each = modes * len(grids) if len(modes) == 1 else modes
         parts = [self.contribution(grids, q, mode) for q, mode in enumerate(each)]
-        return self.fuser.fuse(parts, parse_format(modes[0]) if len(modes) == 1 else None)
+        return built_in(modes[0]).fuse(parts, FusionContext(self.fuser, 0, self.threshold, 0))
 
 
 @pytest.fixture(scope="module")
@@ -100,7 +98,7 @@ def test_one_link_gives_a_status_and_no_guess(bench):
     whole = bench.contribution(bench.grids([40, 35, 15, 15], 1e3), 0, "slf")
     one_link = Contribution(0, np.array([True, False]), whole.noise_w, whole.content)
     for contributions in ([], [one_link]):
-        assert bench.fuser.fuse(contributions, parse_format("slf")) == Verdict("too_few_links")
+        assert bench.fuser.search(contributions) == Verdict("too_few_links")
 
 
 @pytest.mark.parametrize("mode", ["slf", "plf", "plf-top4"])

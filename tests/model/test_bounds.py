@@ -7,7 +7,8 @@ from isacnet_model.ambiguity import sidelobe_db
 from isacnet_model.downlink import channel_gain, sum_rate_bps_hz
 from isacnet_model.geometry import Deployment
 from isacnet_model.link_budget import LinkBudget, nominal_state
-from isacnet_model.modes import parse_format
+from isacnet_nodes.modes.base import BoundContext
+from isacnet_nodes.modes.catalogue import built_in
 from scenarios import example, paper, random_powers, stations
 
 N, M = np.indices((128, 64))
@@ -121,7 +122,7 @@ def test_oracle_plf_bound_is_the_crb_and_no_other_is_below_it(seed):
     crb = bounds.state_bound(scenario, power_w, state)
 
     def bound(mode):
-        return bounds.state_bound(scenario, power_w, state, parse_format(mode))
+        return built_in(mode).bound(BoundContext.of_plan(scenario, power_w, state))
 
     assert bound("plf") == pytest.approx(crb)
     for looser, tighter in [("plf-ls", "slf"), ("plf-fft64", "plf-fft512"), ("plf-fft512", "slf")]:

@@ -1,10 +1,13 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from isacnet_model.streams import complex_noise
-from isacnet_nodes.wire import bfp, payloads
+from isacnet_nodes.modes.catalogue import built_in
+from isacnet_nodes.wire import bfp
 
 
 def block_of(*values):
@@ -41,7 +44,8 @@ def test_bit_exact_and_within_one_step(width, values, shift):
 @pytest.mark.parametrize("width", [2, 4, 9, 16])
 def test_samples_come_back_unbiased_with_the_stated_noise(width):
     samples = complex_noise(np.random.default_rng(0), 12_001, 1e-11).astype(np.complex64)
-    decoded, noise_w = payloads.read_bfp(payloads.pack_bfp(samples, width), width, len(samples))
-    error = decoded - samples
+    mode, context = built_in(f"slf-bfp{width}"), SimpleNamespace(pilots=SimpleNamespace(tx=samples))
+    decoded = mode.decode(mode.encode(samples, context), context)
+    error, noise_w = decoded.values - samples, decoded.added_noise_w
     assert np.mean(np.abs(error) ** 2) == pytest.approx(noise_w.mean(), rel=0.05)
     assert abs(error.mean()) < 0.03 * np.sqrt(noise_w.mean())

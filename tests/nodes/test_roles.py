@@ -7,7 +7,7 @@ import pytest
 
 from isacnet_nodes.job import Job
 from isacnet_nodes.node import Node
-from isacnet_nodes.roles.fusion import FusionBrief
+from isacnet_nodes.roles.mode_center import FusionBrief
 from isacnet_nodes.wire import messages
 from isacnet_nodes.wire.encoding import encode, wire_bytes
 from scenarios import paper, paper_plan

@@ -9,30 +9,17 @@ from isacnet_model import bounds
 from isacnet_model.arrays import Floats
 from isacnet_model.geometry import Deployment, position_of
 from isacnet_model.link_budget import LinkBudget
-from isacnet_model.modes import AUTO, Format, parse_format
 from isacnet_model.pilots import Pilots
 from isacnet_model.scenario import Fronthaul, Scenario
+from isacnet_nodes.modes import block_floats
+from isacnet_nodes.modes.built_in import BuiltIn, Prospect
+from isacnet_nodes.modes.catalogue import built_in, kinds
 from isacnet_nodes.wire import bfp
 from isacnet_nodes.wire.encoding import encode, wire_bytes
 from isacnet_nodes.wire.messages import Load, Uplink
-from isacnet_nodes.wire.payloads import payload_bytes
-from isacnet_signal.correlator import noise_peak_count
 from isacnet_signal.window import search_limits
 
-_FORMATS = [
-    parse_format(name)
-    for name in (
-        "slf",
-        *(f"slf-bfp{width}" for width in range(16, 1, -1)),
-        *(f"plf-top{count}" for count in (16, 12, 8, 6, 5, 4, 3, 2, 1)),
-        "plf",
-    )
-]
-# Quantisation noise over the samples' power is about this, over 4^W.
-_BFP_NOISE = 4.0
-# What a link's unreported echo costs, in multiples of the variance: its information is lost,
-# and now and then the whole estimate.
-_MISS_COST = 2.0
+_FORMATS = [built_in(name) for kind in kinds() for name in kind.for_auto]
 
 
 @dataclass(frozen=True)
@@ -77,9 +64,9 @@ class FormatChooser:
         kept = np.zeros(len(formats))
         for q, name in enumerate(formats):
             if name is not None:
-                if self.message_bytes(parse_format(name), pilots) > self.room_bytes[q]:
+                if self.message_bytes(built_in(name), pilots) > self.room_bytes[q]:
                     return Choice(formats, math.inf)
-                kept[q] = 1 / (1 + self._loss(parse_format(name), pilots, snr[q]))
+                kept[q] = 1 / (1 + self._loss(built_in(name), pilots, snr[q]))
         return Choice(formats, self._crb(kept, pilots, state))
 
     def lossless_cost(
@@ -93,18 +80,16 @@ class FormatChooser:
         deployment = self._deployment
         weight = self._link_snr(pilots, state) * kept[deployment.link_rx]
         information = weight[:, None, None] * pilots.unit_information[deployment.link_tx]
-        covariance = bounds.fused_covariance(
-            deployment, deployment.linearise(state)[1], information
-        )
+        covariance = bounds.fused_covariance(deployment.linearise(state)[1], information)
         return bounds.weighted_crb(self._scenario, covariance)
 
-    def message_bytes(self, form: Format, pilots: Pilots) -> int:
+    def message_bytes(self, form: BuiltIn, pilots: Pilots) -> int:
         links = int(np.count_nonzero(pilots.counts))
-        return self._on_the_wire(payload_bytes(form, self._scenario.ofdm, len(pilots.tx), links))
+        return self._on_the_wire(form.payload_bytes(pilots, links) or 0)
 
     def sensing_res_that_fit(self, width: int, room_bytes: float) -> int:
         """The most sensing REs that `slf-bfpW` can carry in this room."""
-        fixed_bytes = payload_bytes(parse_format(f"slf-bfp{width}"), self._scenario.ofdm, 0, 0)
+        fixed_bytes = block_floats.bytes_for(0, width)
         blocks = int(room_bytes // bfp.block_bytes(width))
         while (
             blocks and self._on_the_wire(fixed_bytes + blocks * bfp.block_bytes(width)) > room_bytes
@@ -118,12 +103,12 @@ class FormatChooser:
         least_bytes = min(self.message_bytes(form, pilots) for form in _FORMATS)
         if (time_s := _time_to_send_s(link, scenario)) <= 0:
             return (
-                f"fronthaul.deadline_s: no capacity is enough for {AUTO} at {name}, whose latency "
+                f"fronthaul.deadline_s: no capacity is enough for auto at {name}, whose latency "
                 f"and jitter alone take {link.latency_s + link.jitter_s:g} s"
             )
         needed_bps = math.ceil(8 * least_bytes / time_s)
         return (
-            f"fronthaul.capacity_bps: no format of {AUTO} fits the link of {name}; the smallest "
+            f"fronthaul.capacity_bps: no format of auto fits the link of {name}; the smallest "
             f"takes {least_bytes} bytes a frame and needs {needed_bps} bit/s"
         )
 
@@ -140,29 +125,9 @@ class FormatChooser:
         power_w = gain * pilots.total_power_w[deployment.link_tx]
         return np.asarray(self._gain_correction * power_w / deployment.noise_w)
 
-    def _loss(self, form: Format, pilots: Pilots, snr: Floats) -> float:
-        """By what share a format is expected to raise the variance, at link SNRs (P,)."""
-        used = pilots.counts > 0
-        if form.mantissa_bits is not None:
-            peakiness = pilots.sum_by_tx(pilots.power_w**2)[used] / pilots.total_power_w[used] ** 2
-            return float(_BFP_NOISE / 4**form.mantissa_bits * np.mean(1 + snr[used] * peakiness))
-        if form.sends_echoes:
-            return 0.0
-        rivals = noise_peak_count(self._searched_bins2, pilots.unit_information[used])
-        peaks = form.peaks or 1
-        unreported = max(self._scenario.fusion.max_targets - peaks, 0)
-        missed = _miss_probability(snr[used], rivals, peaks).mean()
-        # The last term ranks reports below echoes, and few peaks below many, when none is missed.
-        return float(_MISS_COST * missed + unreported + 1e-3 / (peaks - 0.5 * (form.peaks is None)))
-
-
-def _miss_probability(snr: Floats, rivals: Floats, peaks: int) -> Floats:
-    """(P,) the chance that `peaks` or more peaks of noise top the echo's."""
-    spread, weights = np.polynomial.hermite.hermgauss(15)
-    strength = np.maximum((np.sqrt(snr[:, None] + 0.5) + spread) ** 2, 1)
-    higher = rivals[:, None] * strength * np.exp(-strength)  # the mean of a Poisson count
-    fewer = np.exp(-higher) * sum(higher**k / math.factorial(k) for k in range(peaks))
-    return np.asarray(np.maximum(1 - fewer, 0) @ weights / weights.sum())
+    def _loss(self, form: BuiltIn, pilots: Pilots, snr: Floats) -> float:
+        targets = self._scenario.fusion.max_targets
+        return form.expected_loss(Prospect(pilots, snr, self._searched_bins2, targets))
 
 
 def _time_to_send_s(link: Fronthaul, scenario: Scenario) -> float:

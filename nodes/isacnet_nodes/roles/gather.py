@@ -6,13 +6,15 @@ from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
 from isacnet_nodes.job import MOST_FRAMES_IN_FLIGHT
+from isacnet_nodes.modes.checked import ModeFailure
 from isacnet_nodes.wire.encoding import BadMessage
-from isacnet_nodes.wire.messages import Down, Message, PlanPush, Tick
+from isacnet_nodes.wire.messages import DRIVER, Down, Failure, Message, Outbox, PlanPush, Tick
 from isacnet_nodes.wire.schedule import NodePlan
 
 Part = TypeVar("Part")
 Key = tuple[str, int]  # the sender, and which of its messages for the frame
 
+_LONGEST_REASON = 4000  # characters at either end
 _MOST_FRAMES_HELD = 4 * MOST_FRAMES_IN_FLIGHT
 
 
@@ -41,6 +43,7 @@ class Gatherer(Generic[Part]):
         self._ticks: deque[tuple[Tick, set[str]]] = deque()
         self._held: dict[tuple[int, int], _Held[Part]] = {}  # by frame and plan
         self._next_frame = 0
+        self.is_halted = False
 
     def control(self, message: Message) -> None:
         """Take a tick, a plan or news of a death. Any other message is not for this node."""
@@ -75,7 +78,7 @@ class Gatherer(Generic[Part]):
 
     def complete_frames(self) -> Iterator[Frame[Part]]:
         """The next frames, as far as each has its plan and all that its living senders owe."""
-        while self._ticks and self._ticks[0][0].plan in self.plans:
+        while self._ticks and self._ticks[0][0].plan in self.plans and not self.is_halted:
             tick, absent = self._ticks[0]
             held = self._held.get((tick.frame, tick.plan)) or _Held()
             wanted = self._wanted[tick.plan]
@@ -95,3 +98,17 @@ class Gatherer(Generic[Part]):
         """Highest for the held frame that is least likely to be real."""
         frame, plan = slot
         return frame >= self._next_frame + _MOST_FRAMES_HELD, plan not in self.plans, frame
+
+
+def until_a_mode_fails(gatherer: Gatherer[Part], work: Callable[[Frame[Part]], Outbox]) -> Outbox:
+    """Work on the complete frames. After a failure the node stays up, and does no more."""
+    outbox: Outbox = []
+    for frame in gatherer.complete_frames():
+        try:
+            outbox += work(frame)
+        except ModeFailure as failure:
+            gatherer.is_halted, reason = True, str(failure).encode(errors="replace").decode()
+            if len(reason) > 2 * _LONGEST_REASON:
+                reason = f"{reason[:_LONGEST_REASON]}\n...\n{reason[-_LONGEST_REASON:]}"
+            outbox.append((DRIVER, Failure(frame.tick.frame, reason)))
+    return outbox

@@ -10,7 +10,6 @@ from isacnet_model.arrays import Bools, Floats
 from isacnet_model.errors import InputError
 from isacnet_model.geometry import position_of
 from isacnet_model.link_budget import nominal_state
-from isacnet_model.modes import AUTO
 from isacnet_model.pilots import Pilots
 from isacnet_model.plan import Plan
 from isacnet_nodes.job import Job
@@ -28,7 +27,7 @@ _WORTH_FEWER_RES = 1.25  # the formats' cost over that of raw samples
 class Planner:
     def __init__(self, job: Job) -> None:
         self._job, self._scenario = job, job.scenario
-        self._chooser = FormatChooser(job.scenario) if AUTO in job.scenario.fusion.modes else None
+        self._chooser = None if job.steered_mode is None else FormatChooser(job.scenario)
         self._schedules: dict[int, Schedule] = {}
         self._notes: list[str] = []
         self._heard: Bools | None = None
@@ -68,7 +67,7 @@ class Planner:
         self._schedules = {v: one for v, one in self._schedules.items() if v >= current.version}
         scenario, state = self._scenario, np.array(current.planned_for)
         if self._chooser is not None:
-            loads = feedback.loads[scenario.fusion.modes.index(AUTO)]
+            loads = feedback.loads[self._job.steered_mode or 0]
             self._chooser.learn(loads, feedback.auto_score, current.pilots[-1], state)
         try:
             if scenario.planner.replan_every is not None and feedback.prediction:
@@ -126,7 +125,7 @@ class Planner:
                 plans, choice = (plan, lean), lean_choice
         unserved = [q for q, name in enumerate(choice.formats) if name is None]
         reasons = [chooser.why_nothing_fits(q, self._pilots(plans[-1])) for q in unserved]
-        if reasons and math.isinf(choice.cost) and self._scenario.fusion.modes == (AUTO,):
+        if reasons and math.isinf(choice.cost) and len(self._job.modes) == 1:
             raise InputError(reasons[0])
         self._notes += reasons
         return plans, choice.formats

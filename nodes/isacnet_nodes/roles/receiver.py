@@ -1,6 +1,6 @@
 """A receive base station: it hears each frame, and sends it on once for every mode."""
 
-from typing import TYPE_CHECKING
+import copy
 
 import numpy as np
 
@@ -8,26 +8,27 @@ from isacnet_model.arrays import Bools, Complexes
 from isacnet_model.channel.antenna import Antenna
 from isacnet_model.channel.ray_traced import scene_of
 from isacnet_model.geometry import Deployment
-from isacnet_model.modes import AUTO, Format, parse_format
-from isacnet_nodes.job import Job
-from isacnet_nodes.roles.encoder import Encoder
-from isacnet_nodes.roles.gather import Frame, Gatherer
+from isacnet_nodes.job import FIRST_NOISE_FRAMES, Job
+from isacnet_nodes.modes.checked import blaming, encoded
+from isacnet_nodes.modes.context import Context, Site
+from isacnet_nodes.roles.gather import Frame, Gatherer, until_a_mode_fails
 from isacnet_nodes.wire.encoding import BadMessage
 from isacnet_nodes.wire.messages import DRIVER, FUSION, Air, Echo, Message, Outbox, Uplink
 from isacnet_nodes.wire.payloads import pack_samples, read_samples
 from isacnet_nodes.wire.schedule import NodePlan
-
-if TYPE_CHECKING:
-    from isacnet_signal.front_end import FrontEnd
+from isacnet_signal.front_end import FrontEnd
+from isacnet_signal.loading import load_extraction
+from isacnet_signal.noise import NoiseMeter
 
 Parts = tuple[bytes, ...]  # one sender's samples, per allocation
 
 
 class Receiver:
     def __init__(self, job: Job, index: int) -> None:
+        load_extraction()
         scenario = job.scenario
-        self._index, self._record, self._whole_grid = index, job.record, job.needs_whole_grid
-        self._modes, self._max_targets = scenario.fusion.modes, scenario.fusion.max_targets
+        self._job, self._index, self._whole_grid = job, index, job.needs_whole_grid
+        self._modes, self._max_targets = copy.deepcopy(job.modes), scenario.fusion.max_targets
         self._tx_names, self._deployment = scenario.tx_names, Deployment.of(scenario)
         self._antenna: Antenna | None = None
         if job.replayed_pilots is None:
@@ -35,25 +36,18 @@ class Receiver:
         wanted = [(name, 0) for name in (self._tx_names if self._antenna else [DRIVER])]
         self._gatherer = Gatherer[Parts](scenario.ofdm.shape, len(scenario.tx), lambda _: wanted)
         self._front_end: FrontEnd | None = None
-        # Numba is slow to load, and a receiver that only sends echoes has no use for it.
-        learns = scenario.sensing.learns_static_paths
-        if learns or any(m == AUTO or not parse_format(m).sends_echoes for m in self._modes):
-            from isacnet_signal.loading import load_extraction
-
-            load_extraction(several_paths=learns or self._max_targets > 1)
-        if learns:
-            from isacnet_signal import front_end
-
+        if scenario.sensing.learns_static_paths:
             direct_m = self._deployment.baselines_m[self._deployment.links_of(index)]
             direct_bins = direct_m / self._deployment.bin_sizes[0]
-            self._front_end = front_end.FrontEnd(
+            self._front_end = FrontEnd(
                 (len(scenario.tx), scenario.ofdm.subcarriers),
                 scenario.warmup_frames,
                 self._max_targets,
                 direct_bins if scenario.sensing.calibration else None,
             )
+        self._meter = NoiseMeter(self._max_targets)
         self._plan: NodePlan | None = None
-        self._encoders: list[Encoder] = []
+        self._sites: list[Site] = []
 
     def handle(self, message: Message, size_bytes: int) -> Outbox:
         match message:
@@ -64,38 +58,54 @@ class Receiver:
                 self._gatherer.hold(message.frame, 0, (DRIVER, 0), (message.samples,))
             case _:
                 self._gatherer.control(message)
-        return [sent for frame in self._gatherer.complete_frames() for sent in self._send(frame)]
+        return until_a_mode_fails(self._gatherer, self._send)
 
     def _send(self, frame: Frame[Parts]) -> Outbox:
-        plan, number = frame.plan, frame.tick.frame
+        job, plan, number = self._job, frame.plan, frame.tick.frame
         if plan is not self._plan:
             self._plan = plan
-            self._encoders = [
-                Encoder(self._deployment, pilots, self._index, self._max_targets)
+            self._sites = [
+                Site(self._deployment, pilots, self._index, self._max_targets, job.scenario.seed)
                 for pilots in plan.pilots
             ]
         outbox: Outbox = []
-        for allocation, encoder in enumerate(self._encoders):
-            forms = {
-                index: form
+        recorded = b""
+        for allocation, site in enumerate(self._sites):
+            formats = {
+                index: form.name
                 for index, mode in enumerate(self._modes)
                 if plan.allocation_of(mode) == allocation
                 and (form := plan.format_of(mode, self._index)) is not None
             }
-            recording = self._record and allocation == 0
-            if not forms and not recording:
+            if allocation and not formats:
                 continue
             samples, grid, on_air = self._hear(frame, allocation)
-            if recording and grid is not None:
-                outbox.append((DRIVER, Echo(self._index, number, pack_samples(grid))))
-            packed, heard = self._encode(encoder, list(forms.values()), samples, grid, on_air)
-            missing = ~heard & (encoder.pilots.counts > 0) & heard.any()
-            unheard = tuple(np.flatnonzero(missing).tolist())
-            outbox += [
-                (FUSION, Uplink(self._index, number, plan.version, index, unheard, payload))
-                for index, payload in zip(forms, packed, strict=True)
-            ]
+            if job.record and not allocation and grid is not None:
+                recorded = pack_samples(grid)
+            measures = not allocation and (job.tells_noise(number) or self._is_new)
+            samples, grid, heard = self._conditioned(site, samples, grid, on_air, measures)
+            unheard = np.flatnonzero(~heard & (site.pilots.counts > 0) & heard.any()).tolist()
+            for index, form_name in formats.items():
+                mode, payload = self._modes[index], b""
+                if heard.any():
+                    context = Context(
+                        number, heard, site, form_name, grid if mode.needs_grid else None
+                    )
+                    with blaming(mode, f"in frame {number} at rx{self._index + 1}"):
+                        payload = encoded(mode, samples, context)
+                uplink = Uplink(self._index, number, plan.version, index, tuple(unheard), payload)
+                outbox.append((FUSION, uplink))
+        if job.record or job.tells_noise(number):
+            level = self._meter.level
+            noise_w = None if level is None else level * self._deployment.noise_w
+            outbox.append(
+                (DRIVER, Echo(self._index, number, recorded, noise_w, self._meter.differs))
+            )
         return outbox
+
+    @property
+    def _is_new(self) -> bool:
+        return self._meter.looks < FIRST_NOISE_FRAMES
 
     def _hear(
         self, frame: Frame[Parts], allocation: int
@@ -126,23 +136,24 @@ class Receiver:
         grid.flat[pilots.indices[~on_air[pilots.tx]]] = 0
         return grid.ravel()[pilots.indices], grid, on_air
 
-    def _encode(
-        self,
-        encoder: Encoder,
-        forms: list[Format],
-        samples: Complexes,
-        grid: Complexes | None,
-        on_air: Bools,
-    ) -> tuple[list[bytes], Bools]:
-        """A payload per format, and the transmitters (P,) that they tell of."""
-        pilots = encoder.pilots
+    def _conditioned(
+        self, site: Site, samples: Complexes, grid: Complexes | None, on_air: Bools, measures: bool
+    ) -> tuple[Complexes, Complexes | None, Bools]:
+        """Samples and grid with no static paths and the scenario's noise, and the links heard."""
+        pilots, as_heard = site.pilots, samples
         heard = on_air & (pilots.counts > 0)
         if self._front_end is not None:
-            cleaned, heard = self._front_end.clean(encoder.echoes(samples), heard)
-            samples = (cleaned[0] * encoder.noise_amplitude).astype(np.complex64)
-            if grid is not None:
-                grid = grid.copy()
-                grid[pilots.subcarrier, pilots.symbol] = samples
-        if not heard.any():
-            return [b""] * len(forms), heard
-        return encoder.payloads(forms, samples, grid, heard), heard
+            cleaned, heard = self._front_end.clean(site.echoes(samples), heard)
+            samples = (cleaned[0] * np.sqrt(self._deployment.noise_w)).astype(np.complex64)
+        samples.flags.writeable = heard.flags.writeable = False  # every mode gets them
+        if measures and heard.any():
+            self._meter.measure(site.echoes(samples), heard)
+        if (gain := self._meter.gain) != 1:
+            samples = (samples.astype(complex) * np.sqrt(gain)).astype(np.complex64)
+            samples.flags.writeable = False
+        if grid is not None and samples is not as_heard:
+            grid = (grid.astype(complex) * np.sqrt(gain)).astype(np.complex64)
+            grid[pilots.subcarrier, pilots.symbol] = samples
+        if grid is not None:
+            grid.flags.writeable = False
+        return samples, grid, heard

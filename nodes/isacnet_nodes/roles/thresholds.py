@@ -1,25 +1,28 @@
-"""A mode's detection thresholds, from noise that goes the way that real frames do."""
+"""What noise alone scores in a mode, from noise that goes the way that real frames do."""
 
+import copy
 from collections import OrderedDict
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from isacnet_fusion.detection import measured_threshold, trials_for
 from isacnet_fusion.estimate import Verdict
-from isacnet_fusion.fuser import Contribution, Fuser
-from isacnet_model.geometry import Deployment
-from isacnet_model.modes import Format
-from isacnet_model.pilots import Pilots
-from isacnet_model.scenario import Fusion
+from isacnet_fusion.fuser import Fuser
+from isacnet_fusion.received import Contribution
 from isacnet_model.streams import Stream, complex_noise
-from isacnet_nodes.roles.decoder import Decoder
-from isacnet_nodes.roles.encoder import Encoder
-from isacnet_nodes.wire.messages import Uplink
+from isacnet_nodes.guard import PULSE
+from isacnet_nodes.modes.base import Mode
+from isacnet_nodes.modes.built_in import BuiltIn
+from isacnet_nodes.modes.checked import blaming, decoded, encoded, fused
+from isacnet_nodes.modes.context import Context, FusionContext, Site
 
 # The points of a study often differ only in the echoes, and so can share their thresholds.
-_MEASURED: OrderedDict[object, float] = OrderedDict()
-_MOST_REMEMBERED = 256
+_SHARED: OrderedDict[object, float] = OrderedDict()
+_MOST_SHARED = 256
+_OFTEN, _TRIALS_FOR_OFTEN = 0.02, 60
+Rule = Callable[[Mode, list[Contribution], FusionContext], Verdict]
 
 
 class Thresholds:
@@ -28,66 +31,68 @@ class Thresholds:
     The trials draw which ones those are, so that the rate holds on average when messages are lost.
     """
 
-    def __init__(
-        self,
-        deployment: Deployment,
-        pilots: Pilots,
-        settings: Fusion,
-        formats: dict[int, Format],
-        fused_as: Format | None,
-        seed: int,
-        pulse: Callable[[], None],
-    ) -> None:
-        """`formats` are by receiver. `pulse` is called often, to show that the node is at work."""
-        self._deployment, self._pilots, self._settings = deployment, pilots, settings
-        self._formats, self._fused_as, self._seed, self._pulse = formats, fused_as, seed, pulse
-        arrays = (
-            deployment.stations_m,
-            deployment.area_m,
-            pilots.counts,
-            pilots.indices,
-            pilots.values,
-        )
+    def __init__(self, mode: Mode, sites: list[Site], formats: dict[int, str]) -> None:
+        """`mode` has never been used. `formats` are by receiver, for those that send."""
+        self._mode, self._sites, self._formats = mode, sites, formats
+        geometry, pilots = self._geometry, self._pilots = sites[0].geometry, sites[0].pilots
+        self._known = _SHARED if isinstance(mode, BuiltIn) else OrderedDict()
+        arrays = geometry.stations_m, geometry.area_m, pilots.counts, pilots.indices, pilots.values
         self._identity = (
-            (deployment.ofdm, deployment.max_speed_mps, deployment.plane_height_m),
-            (*(array.tobytes() for array in arrays), *formats.items(), fused_as, seed),
-            (deployment.noise_w, settings.false_alarm_per_frame, settings.max_targets),
+            (geometry.ofdm, geometry.max_speed_mps, geometry.plane_height_m, geometry.noise_w),
+            (*(array.tobytes() for array in arrays), *formats.items()),
+            (mode.name, sites[0].seed, sites[0].max_targets),
         )
 
-    def of(self, contributions: list[Contribution]) -> float | None:
-        """None if no detection is asked for."""
-        if (false_alarm := self._settings.false_alarm_per_frame) is None or not contributions:
-            return None
-        links = sum(int(np.count_nonzero(one.heard)) for one in contributions)
-        counts = len(contributions), round(links / len(contributions))
-        if (key := (self._identity, counts)) not in _MEASURED:
-            _MEASURED[key] = self._measure(*counts, false_alarm)
-            if len(_MEASURED) > _MOST_REMEMBERED:
-                _MEASURED.popitem(last=False)
-        return _MEASURED[key]
+    def for_detection(self, received: list[Contribution], false_alarm: float) -> float:
+        trials = trials_for(self._geometry, self._pilots, _links(received), false_alarm)
+        return self._of(received, fused, false_alarm, trials)
 
-    def _measure(self, receivers: int, transmitters: int, false_alarm: float) -> float:
-        deployment, pilots = self._deployment, self._pilots
-        fuser, decoder = Fuser(deployment, pilots), Decoder(deployment)
-        encoders = {
-            q: Encoder(deployment, pilots, q, self._settings.max_targets) for q in self._formats
-        }
-        stream, grid = Stream(self._seed, "threshold"), np.zeros(pilots.shape, np.complex64)
+    def for_weakness(self, received: list[Contribution]) -> float:
+        """Below this score, noise alone would often do as well."""
+        return self._of(received, _searched, _OFTEN, _TRIALS_FOR_OFTEN)
+
+    def _of(self, received: list[Contribution], rule: Rule, rate: float, trials: int) -> float:
+        counts = len(received), round(_links(received) / len(received))
+        if (key := (self._identity, counts, rule, rate)) not in self._known:
+            with blaming(self._mode, "on the frames of noise that set its threshold"):
+                self._known[key] = measured_threshold(self._trial(*counts, rule), trials, rate)
+            if len(self._known) > _MOST_SHARED:
+                self._known.popitem(last=False)
+        return self._known[key]
+
+    def _trial(
+        self, receivers: int, transmitters: int, rule: Rule
+    ) -> Callable[[int, float], Verdict]:
+        geometry, pilots, seed = self._geometry, self._pilots, self._sites[0].seed
+        fuser, center = Fuser(geometry, pilots), copy.deepcopy(self._mode)
+        ends = {q: (copy.deepcopy(self._mode), copy.deepcopy(self._mode)) for q in self._formats}
+        stream, elsewhere = Stream(seed, "threshold"), Stream(seed, "threshold grid")
 
         def fuse_noise(trial: int, threshold: float) -> Verdict:
-            self._pulse()
-            draws, heard, contributions = stream.at(trial), np.zeros(len(pilots.counts), bool), []
+            PULSE.get()()
+            draws, heard, received = stream.at(trial), np.zeros(len(pilots.counts), bool), []
             heard[draws.permutation(np.flatnonzero(pilots.counts))[:transmitters]] = True
-            unheard = tuple(np.flatnonzero(~heard).tolist())
             for q in sorted(draws.permutation(list(self._formats))[:receivers].tolist()):
-                noise = complex_noise(draws, len(pilots.tx), deployment.noise_w).astype(
-                    np.complex64
-                )
-                grid.flat[pilots.indices] = noise
-                (payload,) = encoders[q].payloads([self._formats[q]], noise, grid, heard)
-                uplink = Uplink(q, trial, 0, 0, unheard, payload)
-                contributions.append(decoder.read(uplink, self._formats[q], pilots))
-            return fuser.fuse(list(filter(None, contributions)), self._fused_as, threshold)
+                noise = complex_noise(draws, len(pilots.tx), geometry.noise_w).astype(np.complex64)
+                context, grid = Context(trial, heard, self._sites[q], self._formats[q]), None
+                if center.needs_grid:
+                    rest = complex_noise(elsewhere.at(trial), geometry.ofdm.res, geometry.noise_w)
+                    grid = rest.astype(np.complex64).reshape(pilots.shape)
+                    grid.flat[pilots.indices] = noise
+                if payload := encoded(ends[q][0], noise, replace(context, grid=grid)):
+                    received.append(decoded(ends[q][1], payload, context))
+            if not received:
+                return Verdict("")
+            situation = FusionContext(fuser, trial, threshold, seed)
+            verdict = rule(center, received, situation)
+            return Verdict(verdict.status, verdict.estimates, situation.best_score)
 
-        trials = trials_for(deployment, pilots, receivers * transmitters, false_alarm)
-        return measured_threshold(fuse_noise, trials, false_alarm)
+        return fuse_noise
+
+
+def _searched(mode: Mode, received: list[Contribution], context: FusionContext) -> Verdict:
+    return context.search(received)
+
+
+def _links(received: list[Contribution]) -> int:
+    return sum(int(np.count_nonzero(one.heard)) for one in received)

@@ -6,7 +6,7 @@ from typing import Any, get_args
 import msgpack
 from pydantic import TypeAdapter
 
-from isacnet_model.scenario import Scenario
+from isacnet_model.scenario import Ofdm, Scenario
 from isacnet_nodes.wire.messages import Message
 
 WIRE_VERSION = 1
@@ -58,4 +58,10 @@ def wire_bytes(encoded_bytes: int) -> int:
 def longest_message_bytes(scenario: Scenario) -> int:
     """More than any honest message of this scenario takes."""
     links, modes = len(scenario.tx) * len(scenario.rx), len(scenario.fusion.modes)
-    return 2**16 + 32 * scenario.ofdm.res + modes * (64 * links + 4096)
+    # A mode's result has up to 16 states and their tracks.
+    return longest_payload_bytes(scenario.ofdm) + 2**15 + modes * (64 * links + 8192)
+
+
+def longest_payload_bytes(ofdm: Ofdm) -> int:
+    """Room for the whole grid twice over, in double precision."""
+    return 2**15 + 32 * ofdm.res

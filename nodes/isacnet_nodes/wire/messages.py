@@ -11,6 +11,7 @@ Item = TypeVar("Item")
 Many = Annotated[tuple[Item, ...], Field(fail_fast=True)]
 
 DRIVER, FUSION, PLANNER = "driver", "fusion", "planner"
+WARMUP = "warmup"  # the status of a frame that counts in no figure
 
 
 class Uplink(NamedTuple):
@@ -34,11 +35,13 @@ class Air(NamedTuple):
 
 
 class Echo(NamedTuple):
-    """A received grid, on its way into a recording or out of one."""
+    """A received grid, on its way into a recording or out of one, or the noise measured in it."""
 
     receiver: Count
     frame: Count
-    samples: StrictBytes  # complex64 (N, M)
+    samples: StrictBytes  # complex64 (N, M); empty if only the noise is told
+    noise_w: Real | None = None  # per RE, as measured so far
+    noise_differs: StrictBool = False  # from the scenario's, by more than the measurement can err
 
 
 class PlanRequest(NamedTuple):
@@ -173,6 +176,13 @@ class Alive(NamedTuple):
     leaving: StrictBool
 
 
+class Failure(NamedTuple):
+    """Node to driver: a user's mode has failed, so this frame and all later ones have no result."""
+
+    frame: Count
+    reason: StrictStr
+
+
 class Stall(NamedTuple):
     """Driver to a node: stop answering, as a scenario's fault asks."""
 
@@ -198,5 +208,6 @@ Message = (
     | Alive
     | Stall
     | Stop
+    | Failure
 )
 Outbox = list[tuple[str, Message]]

@@ -1,34 +1,17 @@
-"""Each format's payload: how long it is, and how it is packed and read. All is little-endian."""
+"""Samples and reports as bytes. All is little-endian."""
 
-import math
 from functools import cache
 
 import numpy as np
 
-from isacnet_model.arrays import Bools, Complexes, Floats
-from isacnet_model.bounds import lattice_covariance
-from isacnet_model.modes import Format
-from isacnet_model.pilots import Pilots
-from isacnet_model.scenario import Ofdm
-from isacnet_nodes.wire import bfp
+from isacnet_fusion.received import Reports
+from isacnet_model.arrays import Complexes, Floats
 from isacnet_nodes.wire.encoding import BadMessage
-from isacnet_signal.peaks import Peaks
 
 _SAMPLE = np.dtype("<c8")
-_SCALE = np.dtype("<f4")
-_FULL_SCALE = 32767
+SAMPLE_BYTES = _SAMPLE.itemsize
 _STEPS_PER_DB = 200
 _WEAKEST_DB = -140
-
-
-def payload_bytes(form: Format, ofdm: Ofdm, sensing_res: int, links: int) -> int:
-    """The length for a receiver that has this many links."""
-    if form.mantissa_bits is not None:
-        blocks = math.ceil(2 * sensing_res / bfp.BLOCK_VALUES)
-        return _SCALE.itemsize + blocks * bfp.block_bytes(form.mantissa_bits)
-    if form.sends_echoes:
-        return _SAMPLE.itemsize * (ofdm.res if form.whole_grid else sensing_res)
-    return links * _report_layout(form.peaks).itemsize
 
 
 def pack_samples(samples: Complexes) -> bytes:
@@ -39,30 +22,9 @@ def read_samples(data: bytes, count: int) -> Complexes:
     if len(data) != count * _SAMPLE.itemsize:
         raise BadMessage("malformed")
     samples = np.frombuffer(data, _SAMPLE)
-    if not np.isfinite(samples.view(_SCALE)).all():
+    if not np.isfinite(samples.view("<f4")).all():
         raise BadMessage("malformed")
     return samples
-
-
-def pack_bfp(samples: Complexes, width: int) -> bytes:
-    """The size of one int16 step, as float32, and then the blocks; the last is padded with 0."""
-    parts = samples.view(np.float32)
-    scale = _SCALE.type(max(float(np.abs(parts).max()) / _FULL_SCALE, 1e-37))
-    values = np.zeros(math.ceil(len(parts) / bfp.BLOCK_VALUES) * bfp.BLOCK_VALUES, np.int16)
-    values[: len(parts)] = np.rint(parts / scale)
-    return bytes(scale.tobytes()) + bfp.compress(values.reshape(-1, bfp.BLOCK_VALUES), width)
-
-
-def read_bfp(data: bytes, width: int, count: int) -> tuple[Complexes, Floats]:
-    """The samples (R,) and the power of each one's quantisation noise (R,), in watts."""
-    scale = float(np.frombuffer(data, _SCALE, 1)[0])
-    if not 0 < scale < 1e20:
-        raise BadMessage("malformed")
-    floored, exponent = bfp.decompress(data[_SCALE.itemsize :], width)
-    step = 2.0**exponent
-    values = (floored + (step[:, None] - 1) / 2) * scale  # the shift took half a step on average
-    noise_w = np.repeat(2 * (step * scale) ** 2 / 12, bfp.BLOCK_VALUES // 2)
-    return values.ravel().view(complex)[:count], noise_w[:count]
 
 
 @cache
@@ -76,42 +38,38 @@ def _report_layout(peaks: int | None) -> np.dtype[np.void]:
     return np.dtype(fields if peaks is None else [*fields, ("strength", "<u2", (peaks,))])
 
 
-def pack_reports(peaks: Peaks, form: Format, ofdm: Ofdm, heard: Bools) -> bytes:
-    reports = np.empty(len(heard), _report_layout(form.peaks))
-    reports["coordinates"] = np.rint(peaks.coordinates * (2.0**32 / np.array(ofdm.shape))).astype(
-        int
-    )
-    reports["factor"] = np.linalg.cholesky(peaks.covariance).reshape(-1, 4)[:, (0, 2, 3)]
-    if form.peaks is not None:
-        level_db = 10 * np.log10(np.maximum(peaks.strength, 1e-300))
+def report_bytes(peaks: int | None) -> int:
+    """Per link. With no count of peaks there is one, and its strength is not sent."""
+    return _report_layout(peaks).itemsize
+
+
+def pack_reports(reports: Reports, shape: tuple[int, int], peaks: int | None) -> bytes:
+    assert reports.covariance is not None
+    packed = np.empty(len(reports.strength), _report_layout(peaks))
+    packed["coordinates"] = np.rint(reports.coordinates * (2.0**32 / np.array(shape))).astype(int)
+    packed["factor"] = np.linalg.cholesky(reports.covariance).reshape(-1, 4)[:, (0, 2, 3)]
+    if peaks is not None:
+        level_db = 10 * np.log10(np.maximum(reports.strength, 1e-300))
         steps = np.rint((level_db - _WEAKEST_DB) * _STEPS_PER_DB)
-        reports["strength"] = np.minimum(np.maximum(steps, 0), 65535)
-    return reports[heard].tobytes()
+        packed["strength"] = np.minimum(np.maximum(steps, 0), 65535)
+    return packed.tobytes()
 
 
-def read_reports(
-    data: bytes, form: Format, ofdm: Ofdm, pilots: Pilots, heard: Bools, centre: Floats
-) -> Peaks:
+def read_reports(data: bytes, shape: tuple[int, int], centre: Floats, peaks: int | None) -> Reports:
     """Of a coordinate's aliases, the one nearest to the middle of the search, `centre` (l, 2)."""
-    reports = np.frombuffer(data, _report_layout(form.peaks))
-    spread = np.abs(reports["factor"])
-    if not ((spread < 1e18).all() and (spread[:, ::2] > 1e-15).all()):
+    packed = np.frombuffer(data, _report_layout(peaks))
+    spread = np.abs(packed["factor"])
+    is_sound = (spread < 1e18).all() and (spread[:, ::2] > 1e-15).all()
+    if not is_sound or (spread[:, 1] > 1e6 * spread[:, 2]).any():
         raise BadMessage("malformed")
-    span = np.array(ofdm.shape)
-    coordinates = reports["coordinates"] * (span / 2.0**32)
+    span = np.array(shape)
+    coordinates = packed["coordinates"] * (span / 2.0**32)
     coordinates -= span * np.rint((coordinates - centre[:, None]) / span)
-    factor = np.zeros((len(reports), 4))
-    factor[:, (0, 2, 3)] = reports["factor"]
-    if (spread[:, 1] > 1e6 * spread[:, 2]).any():
-        raise BadMessage("malformed")
+    factor = np.zeros((len(packed), 4))
+    factor[:, (0, 2, 3)] = packed["factor"]
     covariance = factor.reshape(-1, 2, 2) @ factor.reshape(-1, 2, 2).mT
-    if form.peaks is not None:
-        steps = reports["strength"]
-        strength = (steps > 0) * 10 ** ((steps / _STEPS_PER_DB + _WEAKEST_DB) / 10)
-        return Peaks(coordinates, strength, covariance)
-    # A lone peak's strength is in its covariance.
-    noise = covariance[:, 0, 0] + covariance[:, 1, 1]
-    if form.fft_points is not None:
-        noise = np.maximum(noise - lattice_covariance(ofdm, form.fft_points).trace(), 1e-7 * noise)
-    unit = pilots.unit_covariance[heard]
-    return Peaks(coordinates, ((unit[:, 0, 0] + unit[:, 1, 1]) / noise)[:, None], covariance)
+    if peaks is None:
+        return Reports(coordinates, np.ones((len(packed), 1)), covariance)
+    steps = packed["strength"]
+    strength = (steps > 0) * 10 ** ((steps / _STEPS_PER_DB + _WEAKEST_DB) / 10)
+    return Reports(coordinates, strength, covariance)

@@ -9,10 +9,11 @@ import numpy as np
 
 from isacnet_model.arrays import Floats
 from isacnet_model.errors import InputError
-from isacnet_model.modes import AUTO, Format, parse_format
 from isacnet_model.pilots import Pilots
 from isacnet_model.plan import Plan
 from isacnet_model.scenario import Scenario
+from isacnet_nodes.modes.base import Mode
+from isacnet_nodes.modes.catalogue import built_in
 from isacnet_nodes.wire.encoding import BadMessage
 from isacnet_nodes.wire.messages import PackedPilots, PackedPlan, Planned, PlanPush, Sparse
 from isacnet_nodes.wire.payloads import pack_samples, read_samples
@@ -28,7 +29,7 @@ class NodePlan:
 
     version: int
     pilots: tuple[Pilots, ...]
-    auto_formats: tuple[Format | None, ...]
+    auto_formats: tuple[Mode | None, ...]
     data_amplitudes: tuple[Floats, ...] = ()  # (N, M) per allocation; transmitters only
 
     @classmethod
@@ -36,9 +37,11 @@ class NodePlan:
         if not push.pilots:
             raise BadMessage("malformed")
         try:
-            formats = tuple(None if f is None else parse_format(f) for f in push.auto_formats)
+            formats = tuple(None if f is None else built_in(f) for f in push.auto_formats)
         except InputError as error:
             raise BadMessage("malformed") from error
+        if any(one and (one.is_steered or one.needs_grid) for one in formats):
+            raise BadMessage("malformed")
         return cls(
             push.version,
             tuple(_unpack_pilots(packed, shape, tx_count) for packed in push.pilots),
@@ -46,12 +49,13 @@ class NodePlan:
             tuple(_unpack_sparse(packed, "<f4", shape) for packed in push.data_amplitudes),
         )
 
-    def allocation_of(self, mode: str) -> int:
-        return len(self.pilots) - 1 if mode == AUTO else 0
+    def allocation_of(self, mode: Mode) -> int:
+        return len(self.pilots) - 1 if mode.is_steered else 0
 
-    def format_of(self, mode: str, receiver: int) -> Format | None:
-        if mode != AUTO:
-            return parse_format(mode)
+    def format_of(self, mode: Mode, receiver: int) -> Mode | None:
+        """What a receiver sends for a mode, if anything."""
+        if not mode.is_steered:
+            return mode
         return self.auto_formats[receiver] if receiver < len(self.auto_formats) else None
 
 
@@ -120,7 +124,7 @@ class Schedule:
 
     @cached_property
     def as_nodes_see_it(self) -> NodePlan:
-        formats = tuple(None if name is None else parse_format(name) for name in self.auto_formats)
+        formats = tuple(None if name is None else built_in(name) for name in self.auto_formats)
         return NodePlan(self.version, self.pilots, formats)
 
 

@@ -26,7 +26,7 @@ from isacnet_signal.tables import LinkFit
 LIKELIHOOD, LEAST_SQUARES, AGREEMENT = range(3)
 
 
-class Reports(NamedTuple):
+class PeakLists(NamedTuple):
     """Up to K peaks on each of l links. An empty place has strength 0."""
 
     coordinates: Floats  # (l, K, 2) in bins
@@ -36,7 +36,7 @@ class Reports(NamedTuple):
     rule: int
 
     @classmethod
-    def of(cls, peaks: Peaks, rule: int = LIKELIHOOD) -> "Reports":
+    def of(cls, peaks: Peaks, rule: int = LIKELIHOOD) -> "PeakLists":
         strongest = np.maximum(peaks.strength[:, 0], 1e-30)
         weakest = np.where(peaks.strength > 0, peaks.strength, strongest[:, None]).min(1)
         return cls(
@@ -47,13 +47,13 @@ class Reports(NamedTuple):
             rule,
         )
 
-    def without(self, claims: Ints) -> "Reports":
+    def without(self, claims: Ints) -> "PeakLists":
         """With the peaks (l, T) taken out; -1 stands for none."""
         taken = (claims[:, :, None] == np.arange(self.strength.shape[1])).any(1)
         return self._replace(strength=self.strength * ~taken)
 
 
-NO_REPORTS = Reports(np.zeros((0, 1, 2)), np.zeros((0, 1)), np.zeros((0, 2, 2)), np.zeros(0), 0)
+NO_REPORTS = PeakLists(np.zeros((0, 1, 2)), np.zeros((0, 1)), np.zeros((0, 2, 2)), np.zeros(0), 0)
 
 
 @inner
@@ -67,7 +67,7 @@ def _peak_value(rule: int, strength: float, floor: float, q: float) -> float:
 
 
 @inner
-def highest_in_reports(reports: Reports, link: int, rectangle: Rectangle) -> float:
+def highest_in_reports(reports: PeakLists, link: int, rectangle: Rectangle) -> float:
     delay, half_delay, doppler, half_doppler = rectangle
     unit, peaks, highest = reports.unit_information[link], reports.coordinates[link], -np.inf
     # With a correlation r between the axes, q is at least 1 - |r| times what it would be with none.
@@ -84,7 +84,7 @@ def highest_in_reports(reports: Reports, link: int, rectangle: Rectangle) -> flo
 
 
 @inner
-def claim_peaks(reports: Reports, link: int, fit: LinkFit, claims: Ints, pairs: Floats) -> float:
+def claim_peaks(reports: PeakLists, link: int, fit: LinkFit, claims: Ints, pairs: Floats) -> float:
     """Pair the targets at `fit.coordinates` with a link's peaks, one to one, the best pair first.
 
     It fills in `fit`, and `claims` (T,) with each target's peak or -1, and returns the link's

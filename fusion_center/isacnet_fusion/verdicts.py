@@ -1,0 +1,63 @@
+"""From a fit to the estimates that are reported."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from isacnet_fusion.estimate import AMBIGUOUS, OK, TOO_FEW_LINKS, Estimate, Verdict
+from isacnet_fusion.evidence import Evidence
+from isacnet_fusion.likelihood import Fit
+from isacnet_fusion.peak_lists import LEAST_SQUARES
+from isacnet_fusion.search import search
+from isacnet_fusion.ties import settle_ties
+from isacnet_model import bounds
+from isacnet_model.arrays import Floats
+
+
+def verdict_on(evidence: Evidence, fit: Fit, rivals: Iterable[Floats], capped: bool) -> Verdict:
+    """The estimates of those targets that are fixed and beyond doubt, the strongest first."""
+    fit, in_doubt = settle_ties(evidence, fit, rivals)
+    observable = bounds.is_observable(fit.blocks)
+    sound = zip(estimates_of(evidence, fit), observable & ~in_doubt, strict=True)
+    estimates = sorted((one for one, is_sound in sound if is_sound), key=lambda one: -one.score)
+    status = OK
+    if len(estimates) < len(fit.states):
+        status = AMBIGUOUS if (in_doubt & observable).any() else TOO_FEW_LINKS
+    return Verdict(status, tuple(estimates), capped=capped, basis=(evidence, fit))
+
+
+def estimates_of(evidence: Evidence, fit: Fit) -> list[Estimate]:
+    targets, size = fit.states.shape
+    scale = np.maximum(fit.information.diagonal(), 1e-30) ** -0.5
+    # Two targets on one spot cannot be told apart, which gives both a huge but finite covariance.
+    correlation = fit.information * scale * scale[:, None] + 1e-12 * np.eye(targets * size)
+    covariance = np.linalg.inv(correlation) * scale * scale[:, None]
+    blocks = covariance.reshape(targets, size, targets, size)
+    scores = (fit.own.sum(0) + evidence.reports.floor.sum()).tolist()
+    return [Estimate(fit.states[t], blocks[t, :, t], scores[t]) for t in range(targets)]
+
+
+def least_squares_verdict(evidence: Evidence, weighted: bool) -> Verdict:
+    """Fit each link's first report, whether or not it agrees with the others."""
+    space, reports = evidence.space, evidence.reports
+    strength = np.maximum(reports.strength[:, :1], 1e-30)
+    information = weight = reports.unit_information * strength[..., None]
+    if not weighted:
+        # Metres and metres per second. The common factor only sets when refinement stops.
+        metric = np.diag(space.deployment.bin_sizes**2)
+        weight = metric * information.max() / metric.max()
+    first, unit = reports.coordinates[:, :1].copy(), weight / strength[..., None]
+    plain = reports._replace(
+        coordinates=first, strength=strength, unit_information=unit, rule=LEAST_SQUARES
+    )
+    evidence = replace(evidence, reports=plain)
+    found = search(evidence)
+    assert found.fit is not None
+    verdict = verdict_on(evidence, found.fit, found.rivals, found.capped)
+    if weighted or not verdict.estimates:
+        return verdict
+    (estimate,) = verdict.estimates
+    jacobian = space.deployment.linearise(estimate.state)[1][space.links]
+    covariance = bounds.unweighted_covariance(space.deployment, jacobian, information)
+    return replace(verdict, estimates=(replace(estimate, covariance=covariance),))

@@ -1,0 +1,38 @@
+"""Our own modes, by name."""
+
+import difflib
+import re
+from collections.abc import Iterable
+from functools import cache
+from importlib import import_module
+
+from isacnet_model.errors import InputError
+from isacnet_nodes.modes.built_in import BuiltIn
+
+# The files of this folder that define a `Kind`. Where `auto` has a tie, the earlier one wins.
+_KINDS = ("samples", "grid", "block_floats", "top_peaks", "one_peak", "fft_peak", "auto")
+
+
+@cache
+def kinds() -> list[type[BuiltIn]]:
+    return [import_module(f"{__package__}.{name}").Kind for name in _KINDS]
+
+
+@cache
+def find_built_in(name: str) -> BuiltIn | None:
+    """Raises InputError for a known form with a size that is out of range."""
+    return next(filter(None, (kind.parse(name) for kind in kinds())), None)
+
+
+def built_in(name: str, others: Iterable[str] = ()) -> BuiltIn:
+    """`others` are the names of users' modes, for the message."""
+    if (mode := find_built_in(name)) is not None:
+        return mode
+    forms = {form: str(kind.example_size) for kind in kinds() for form in kind.forms}
+    examples = [re.sub("[A-Z]", size, form) for form, size in forms.items()]
+    nearest = difflib.get_close_matches(name, [*examples, *others], n=1)
+    hint = f"did you mean {nearest[0]!r}? " if nearest else ""
+    raise InputError(
+        f"unknown mode {name!r}; {hint}The modes are {', '.join([*forms, *others])}; "
+        "one of your own comes in with --plugin"
+    )

@@ -1,0 +1,122 @@
+"""A mode's steps as the nodes take them: whatever it gives back is checked."""
+
+import contextlib
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from isacnet_fusion.estimate import NO_DETECTION, Verdict
+from isacnet_fusion.received import Contribution, Reports
+from isacnet_model.arrays import Complexes, Floats
+from isacnet_model.errors import RunError
+from isacnet_model.limits import MAX_SNR_DB, MAX_TARGETS
+from isacnet_model.units import power_ratio
+from isacnet_nodes.guard import UsersFault
+from isacnet_nodes.modes.base import BoundContext, Mode, Samples
+from isacnet_nodes.modes.context import Context, FusionContext
+from isacnet_nodes.wire.encoding import longest_payload_bytes
+
+
+class ModeFailure(RunError):
+    """The whole message, with the mode, the frame and the place."""
+
+
+@contextlib.contextmanager
+def blaming(mode: Mode, when: str) -> Iterator[None]:
+    try:
+        yield
+    except UsersFault as fault:
+        raise ModeFailure(f"the mode {mode.name} failed {when}: {fault}") from None
+
+
+def encoded(mode: Mode, samples: Complexes, context: Context) -> bytes:
+    payload: object = mode.encode(samples, context)
+    if not isinstance(payload, bytes | bytearray | memoryview):
+        raise UsersFault(f"encode must return bytes, not {_described(payload)}")
+    payload, longest = bytes(payload), longest_payload_bytes(context.geometry.ofdm)
+    if len(payload) > longest:
+        raise UsersFault(f"encode returned {len(payload):,} bytes; the limit is {longest:,}")
+    return payload
+
+
+def decoded(mode: Mode, payload: bytes, context: Context) -> Contribution:
+    pilots, content = context.pilots, mode.decode(payload, context)
+    noise_w = np.full(len(pilots.counts), context.noise_w)
+    if isinstance(content, Samples):
+        added_w = _numbers(content.added_noise_w, "decode's added_noise_w", pilots.tx.shape, ())
+        # A matched filter weights each RE's noise by its pilot's power.
+        weighted_w = pilots.sum_by_tx(np.abs(added_w) * pilots.power_w)
+        noise_w += weighted_w / np.maximum(pilots.total_power_w, 1e-300)
+        content = _samples(content.values, context)
+    elif isinstance(content, Reports):
+        _check_reports(content, int(np.count_nonzero(context.heard)))
+    elif not mode.replaces("fuse") or getattr(content, "shape", None) == pilots.tx.shape:
+        content = _samples(content, context)
+    return Contribution(context.receiver, context.heard, noise_w, content)
+
+
+def fused(mode: Mode, received: list[Contribution], context: FusionContext) -> Verdict:
+    found = mode.fuse(received, context)
+    if isinstance(found, Verdict):
+        return found
+    if found is None or (isinstance(found, list | tuple | np.ndarray) and not len(found)):
+        return Verdict(NO_DETECTION)
+    size = 2 * context.geometry.dimensions
+    states = _numbers(found, "the states that fuse returns", (size,), (-1, size)).reshape(-1, size)
+    if len(states) > MAX_TARGETS:
+        raise UsersFault(f"fuse returned {len(states)} states; the limit is {MAX_TARGETS}")
+    return context.given(received, states)
+
+
+def bounded(mode: Mode, context: BoundContext) -> Floats | None:
+    if (covariance := mode.bound(context)) is None:
+        return None
+    shape = (*context.jacobian.shape[:-3], *context.jacobian.shape[-1:] * 2)
+    return np.asarray(_numbers(covariance, "the covariance from bound", shape, finite=False))
+
+
+def _samples(values: object, context: Context) -> Complexes:
+    what = "the samples that decode returns (or else isacnet.Reports)"
+    samples: Complexes = _numbers(values, what, context.pilots.tx.shape, kinds="iufc")
+    if np.abs(samples).max() ** 2 > context.noise_w * power_ratio(MAX_SNR_DB + 20):
+        raise UsersFault(f"{what} are too large to be in square-root watts")
+    return samples
+
+
+def _check_reports(reports: Reports, links: int) -> None:
+    coordinates = _numbers(reports.coordinates, "the reports' coordinates", (links, -1, 2))
+    if _numbers(reports.strength, "the reports' strength", coordinates.shape[:2]).min() < 0:
+        raise UsersFault("the reports' strength is a ratio of powers, and cannot be negative")
+    if reports.covariance is not None:
+        spread = _numbers(reports.covariance, "the reports' covariance", (links, 2, 2))
+        if not (spread[:, 0, 0] > 0).all() or not (np.linalg.det(spread) > 0).all():
+            raise UsersFault("the reports' covariance must be positive definite")
+
+
+def _numbers(
+    given: object, what: str, *shapes: tuple[int, ...], kinds: str = "iuf", finite: bool = True
+) -> Any:
+    """`given` as an array of one of the shapes, in which -1 stands for any size but 0."""
+    try:
+        values = np.asarray(given)
+    except ValueError:  # rows of different lengths
+        values = np.asarray(None)
+    fits = any(
+        len(shape) == values.ndim
+        and all(n in (size, -1) and size for n, size in zip(shape, values.shape, strict=True))
+        for shape in shapes
+    )
+    if not fits or values.dtype.kind not in kinds:
+        wanted = " or ".join(str(shape).replace("-1", "n") for shape in shapes)
+        kind = "numbers" if "c" in kinds else "real numbers"
+        raise UsersFault(f"{what} must be {kind} of shape {wanted}, not {_described(given)}")
+    if finite and not np.isfinite(values).all():
+        raise UsersFault(f"{what} hold NaN or infinity")
+    return values if values.dtype.kind == "c" else values.astype(float, copy=False)
+
+
+def _described(value: object) -> str:
+    if isinstance(value, np.ndarray):
+        return f"{value.dtype} of shape {value.shape}"
+    return "None" if value is None else f"a {type(value).__name__}"

@@ -1,0 +1,144 @@
+"""What a mode may know at each of its steps, and the built-in steps that it may use.
+
+The truth is in none of it. Steps that need Numba import it when they are first used.
+"""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from isacnet_fusion.estimate import Verdict
+from isacnet_fusion.received import Contribution, Reports
+from isacnet_model.arrays import Bools, Complexes, Floats
+from isacnet_model.geometry import Deployment
+from isacnet_model.pilots import Pilots
+from isacnet_model.streams import Stream
+from isacnet_signal.correlator import Correlator, Echoes
+from isacnet_signal.window import Window, search_limits
+
+if TYPE_CHECKING:
+    from isacnet_fusion.fuser import Fuser
+
+_ONE_ROW = np.zeros(1, int)
+
+
+class Site:
+    """One receiver under one set of pilots: what all its frames and modes share."""
+
+    def __init__(
+        self, geometry: Deployment, pilots: Pilots, receiver: int, max_targets: int, seed: int
+    ) -> None:
+        self.geometry, self.pilots, self.receiver = geometry, pilots, receiver
+        self.max_targets, self.seed, self.links = max_targets, seed, geometry.links_of(receiver)
+        self._latest: tuple[Complexes, Echoes] | None = None
+
+    def echoes(self, samples: Complexes) -> Echoes:
+        """Samples (R,) in √W, ready for extraction. Modes that get one array share the work."""
+        if self._latest is None or samples is not self._latest[0] or samples.flags.writeable:
+            scaled = np.asarray(samples, complex)[None] / np.sqrt(self.geometry.noise_w)
+            self._latest = samples, Echoes(self.correlator, scaled, _ONE_ROW)
+        return self._latest[1]
+
+    @cached_property
+    def correlator(self) -> Correlator:
+        return Correlator(self.pilots, Window.of_search(self.geometry).only(self.links))
+
+    @cached_property
+    def limits(self) -> Floats:
+        return np.stack(search_limits(self.geometry), 1)[self.links]
+
+
+@dataclass(frozen=True)
+class Context:
+    """One receiver's frame, as both ends of its link know it. It has l links that were heard."""
+
+    frame: int
+    heard: Bools  # (P,) the transmitters that were on the air; their links are the l
+    site: Site = field(repr=False)
+    format: str  # the mode's name, or the format that the planner picked for this receiver
+    grid: Complexes | None = field(default=None, repr=False)  # (N, M), for `encode` alone
+
+    @property
+    def receiver(self) -> int:
+        return self.site.receiver
+
+    @property
+    def pilots(self) -> Pilots:
+        """`values`, `power_w`, `tx`, `subcarrier` and `symbol`, each (R,) as the samples are."""
+        return self.site.pilots
+
+    @property
+    def geometry(self) -> Deployment:
+        return self.site.geometry
+
+    @property
+    def noise_w(self) -> float:
+        """Per RE."""
+        return self.site.geometry.noise_w
+
+    @property
+    def limits(self) -> Floats:
+        """(l, 2, 2) each link's lowest and highest (delay, Doppler) in the search, in bins."""
+        return self.site.limits[self.heard]
+
+    @cached_property
+    def generator(self) -> np.random.Generator:
+        """Seeded by scenario, mode, receiver and frame, so both ends draw the same numbers."""
+        return Stream(self.site.seed, f"mode {self.format}", self.receiver).at(self.frame)
+
+    def maps(self, samples: Complexes) -> tuple[Floats, Floats, Floats]:
+        """Strengths (l, D, V) over the search, with their delays (l, D) and Dopplers (l, V).
+
+        A strength is |a^H y|^2 / (|a|^2 noise): 1 on noise, and the link's SNR plus 1 on an echo.
+        """
+        echoes = self.site.echoes(samples)
+        origin, (delays, dopplers) = echoes.origin[self.heard], echoes.correlator.window.offsets
+        return echoes.maps[self.heard], origin[:, :1] + delays, origin[:, 1:] + dopplers
+
+    def peaks(self, samples: Complexes, count: int = 1, resolve: bool = True) -> Reports:
+        """Each link's `count` strongest peaks, each at its exact maximum.
+
+        With several targets they are first freed of each other's lobes, unless `resolve` is off.
+        """
+        from isacnet_signal.resolution import resolved_peaks
+        from isacnet_signal.summits import ml_peaks
+
+        echoes, targets = self.site.echoes(samples), self.site.max_targets
+        if resolve and targets > 1:
+            return Reports.of(resolved_peaks(echoes, count, targets), self.heard)
+        return Reports.of(ml_peaks(echoes, count), self.heard)
+
+
+class FusionContext:
+    """One frame at the fusion center."""
+
+    def __init__(self, fuser: "Fuser", frame: int, threshold: float | None, seed: int) -> None:
+        self._fuser, self._seed = fuser, seed
+        self.frame, self.geometry, self.pilots = frame, fuser.deployment, fuser.pilots
+        self.max_targets, self.threshold = fuser.max_targets, threshold
+        self.best_score = -np.inf  # of the searches so far
+
+    @cached_property
+    def generator(self) -> np.random.Generator:
+        return Stream(self._seed, "fusion rule").at(self.frame)
+
+    def search(self, received: list[Contribution]) -> Verdict:
+        """The most likely targets, given samples, reports or both. Its `states` are (T, 2d)."""
+        return self._noted(self._fuser.search(received, self.threshold))
+
+    def least_squares(self, received: list[Contribution], weighted: bool = True) -> Verdict:
+        """The paper's PLF: one state fitted to each link's first report, whether they agree or not.
+
+        Unweighted, it counts path lengths in m and their rates in m/s alike.
+        """
+        return self._noted(self._fuser.least_squares(received, weighted, self.threshold))
+
+    def given(self, received: list[Contribution], states: Floats) -> Verdict:
+        """For states (T, 2d) found some other way: their covariances and scores."""
+        return self._fuser.given(received, states)
+
+    def _noted(self, verdict: Verdict) -> Verdict:
+        self.best_score = max(self.best_score, verdict.score)
+        return verdict

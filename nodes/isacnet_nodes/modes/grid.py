@@ -1,0 +1,24 @@
+"""`slf-grid`: the whole received grid, as in the paper."""
+
+import math
+
+from isacnet_model.arrays import Complexes
+from isacnet_model.pilots import Pilots
+from isacnet_nodes.modes.built_in import BuiltIn
+from isacnet_nodes.modes.context import Context
+from isacnet_nodes.wire.payloads import SAMPLE_BYTES, pack_samples, read_samples
+
+
+class Kind(BuiltIn):
+    forms = ("slf-grid",)
+    needs_grid = True
+
+    def encode(self, samples: Complexes, context: Context) -> bytes:
+        assert context.grid is not None
+        return pack_samples(context.grid)
+
+    def decode(self, payload: bytes, context: Context) -> Complexes:
+        return read_samples(payload, context.geometry.ofdm.res)[context.pilots.indices]
+
+    def payload_bytes(self, pilots: Pilots, links: int) -> int:
+        return SAMPLE_BYTES * math.prod(pilots.shape)

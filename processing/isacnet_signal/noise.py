@@ -1,0 +1,86 @@
+"""A receiver's noise, measured as what is left of its samples once their paths are fitted."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from isacnet_model.arrays import Bools
+from isacnet_signal.correlator import Echoes
+from isacnet_signal.multipath import fit_paths
+from isacnet_signal.resolution import SPARE_PATHS, resolve_paths
+from isacnet_signal.tables import tables_of
+
+_REMEMBERED_FRAMES = 8
+_MOST_PATHS = 8  # unless more targets are expected
+_RES_PER_PATH = 4  # a path's fit takes up two, and with fewer left the rest says too little
+_DEVIATIONS = 4
+_TOLERANCE = 0.03  # moves a false-alarm rate by about a factor of two
+_HIGHEST_LIFTED_SNR = 1e6  # samples with no noise at all must not be lifted without end
+
+
+class NoiseMeter:
+    """Levels are in units of the noise that the scenario states."""
+
+    def __init__(self, max_targets: int) -> None:
+        self._max_targets = max_targets
+        # Per frame: the energy left, the REs that it is spread over, and what may hide in it.
+        self._frames: deque[tuple[float, float, float]] = deque(maxlen=_REMEMBERED_FRAMES)
+        self._strongest = 0.0
+        self.looks = 0
+
+    @property
+    def level(self) -> float | None:
+        """None until there has been a link with enough REs."""
+        return self._sum(0) / self._sum(1) if self._frames else None
+
+    @property
+    def differs(self) -> bool:
+        """Whether the level is not 1, by more than chance and echoes too weak to be found."""
+        if (level := self.level) is None:
+            return False
+        error = _TOLERANCE + _DEVIATIONS / math.sqrt(self._sum(1))
+        return not math.exp(-error) <= level <= math.exp(error) + self._sum(2) / self._sum(1)
+
+    @property
+    def gain(self) -> float:
+        """The factor on the samples' power that brings their noise to the scenario's.
+
+        Every threshold and covariance counts on that noise, and so does the search's speed.
+        """
+        if not self.differs:
+            return 1.0
+        most = max(_HIGHEST_LIFTED_SNR / max(self._strongest, 1e-300), 1)
+        return min(1 / max(self.level or 0, 1e-300), most)
+
+    def measure(self, echoes: Echoes, heard: Bools) -> None:
+        """Take in one frame (1, R), on the links `heard` (P,)."""
+        pilots, self.looks = echoes.correlator.pilots, self.looks + 1
+        links = heard & (pilots.counts >= _RES_PER_PATH * (self._max_targets + SPARE_PATHS))
+        if not links.any():
+            return
+        energy = pilots.sum_by_tx(np.abs(echoes.samples[0]) ** 2)
+        self._strongest = float(energy.max())
+        level = (self.level or 1.0) if self.differs else 1.0
+        left, free = self._left(echoes, links, level)
+        if not 0.7 < left / free / level < 1.4:
+            # Which peaks are paths depends on the level. From below, that settles in two steps.
+            left, free = self._left(echoes, links, 0.0)
+            left, free = self._left(echoes, links, left / free)
+        hidden = self._max_targets * float(echoes.noise_ceiling[links].sum())
+        self._frames.append((left, free, hidden))
+
+    def _left(self, echoes: Echoes, links: Bools, level: float) -> tuple[float, float]:
+        """The energy that the paths leave, and its count of free REs."""
+        pilots = echoes.correlator.pilots
+        most = max(self._max_targets + SPARE_PATHS, _MOST_PATHS)
+        most = min(most, int(pilots.counts[links].min()) // _RES_PER_PATH)
+        threshold = np.where(links, level * echoes.noise_ceiling, np.inf)
+        paths = resolve_paths(tables_of(echoes), most, threshold)
+        used = slice(max(int(paths.present.max()), 1))
+        residual = fit_paths(echoes, paths.coordinates[:, used], paths.own[:, used] > 0).residual
+        left = pilots.sum_by_tx(np.abs(residual[0]) ** 2)
+        return float(left[links].sum()), float((pilots.counts - 2 * paths.present)[links].sum())
+
+    def _sum(self, entry: int) -> float:
+        return sum(frame[entry] for frame in self._frames)
