@@ -2,6 +2,7 @@
 
 import math
 import textwrap
+import zlib
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from typing import Any

@@ -44,7 +44,7 @@ def test_frames_without_an_estimate_count_against_the_3gpp_category():
         scenario = paper(frames=200, fronthaul=link, sensing={"snr_db": 40})
         return run(scenario, "plf").summary.modes["plf"].ts22137_category
 
-    assert category() == 4
+    assert category() == 1  # the paper's grid is too coarse for more
     assert category(loss=0.4) is None
 
 

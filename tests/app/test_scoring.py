@@ -5,11 +5,12 @@ import csv
 import numpy as np
 import pytest
 
+from isacnet._results.cautions import tally_warnings
 from isacnet._results.estimates import read_estimates
 from isacnet._results.rows import FrameRow, LinkRow, RowWriter
 from isacnet._results.scoring import Scorer
 from isacnet._results.summary import RunSummary
-from isacnet._results.tally import tally_run, tally_warnings
+from isacnet._results.tally import tally_run
 from isacnet_model.channel.scene import Truth
 from isacnet_model.pilots import Pilots
 from isacnet_nodes.conductor import FrameOutcome
@@ -49,7 +50,7 @@ def first_row(folder):
 
 def test_heights_count_in_the_rmse_but_not_in_the_category(tmp_path):
     found = result([[1.3, 2, 54, 4, 5, 8]], track_ids=(7,))
-    scenario = example("heights", fusion__modes=["slf"])
+    scenario = example("heights", fusion__modes=["slf"], ofdm__subcarriers=16384)
     summary, rows = score(tmp_path, scenario, [[1, 2, 50, 4, 5, 6]], [found])
     mode, row = summary.modes["slf"], first_row(tmp_path)
     assert mode.position_rmse_m == pytest.approx(np.hypot(0.3, 4))

@@ -28,7 +28,8 @@ class Network:
     def uplinks(self, frame):
         tick = messages.Tick(frame, 0, (), None)
         air = [sent for name in ("rx1", "rx2", "tx1", "tx2") for sent in self.tell(name, tick)]
-        return [uplink for name, message in air for _, uplink in self.tell(name, message)]
+        sent = [one for name, message in air for one in self.tell(name, message)]
+        return [uplink for to, uplink in sent if to == "fusion"]
 
     def fuse(self, frames, uplinks):
         ticks = [messages.Tick(frame, 0, (), None) for frame in frames]
