@@ -20,6 +20,7 @@ _SAME_LOBE = 1.6
 # On a main lobe, a step promises just what one target has left to gain. Several can gain more by
 # making room for each other. A climb is given up if this many times the promise would not do.
 _HOPE_ALONE, _HOPE_TOGETHER = 1.5, 3.0
+_PATIENCE = 100
 _REMEMBERED_TOPS = 64
 
 
@@ -84,7 +85,7 @@ def _climb(
     room: _Room,
 ) -> None:
     hope = _HOPE_ALONE if len(fit.states) == 1 else _HOPE_TOGETHER
-    best, best_value, known, fit_holds = 0, -np.inf, 0, -1
+    best, best_value, known, fit_holds = 0, -np.inf, np.int64(0), -1
     for start in range(len(starts.ceiling)):
         needed, ceiling = max(at_least, best_value - margin), starts.ceiling[start]
         here, starts.ceiling[start] = starts.states[start], -np.inf
@@ -93,7 +94,7 @@ def _climb(
             continue
         _copy(here, fit.states)
         value, radius, length, was_last = -np.inf, _LONGEST_STEP, 0.0, False
-        for turn in range(MOST_STEPS):
+        for turn in range(MOST_STEPS * len(here)):
             if _is_on_known_slope(frame, fit.states[0], starts, room, known):
                 value, fit_holds = -np.inf, -1
                 break
@@ -112,7 +113,8 @@ def _climb(
             full_gain, gain, length = _step(frame, fit, value, radius, room)
             if value + hope * full_gain < needed:
                 break
-            was_last = is_settled(value, gain)
+            # In a narrow, bent valley a short step gains little although much is left.
+            was_last = is_settled(value, min(full_gain, _PATIENCE * gain))
             _move(frame, fit.states, room.step)
             fit_holds = -1
         starts.ceiling[start] = value

@@ -48,10 +48,20 @@ class Fit(NamedTuple):
     @property
     def blocks(self) -> Floats:
         """(T, 2d, 2d) each target's information, were the others known."""
+        return self._blocks(self.information)
+
+    @property
+    def covariances(self) -> Floats:
+        """(T, 2d, 2d) each target's. Two on one spot cannot be told apart, and get huge ones."""
         targets, size = self.states.shape
-        return np.asarray(
-            np.einsum("titj->tij", self.information.reshape(targets, size, targets, size))
+        scale = np.maximum(self.information.diagonal(), 1e-30) ** -0.5
+        scale = scale * scale[:, None]
+        return self._blocks(
+            np.linalg.inv(self.information * scale + 1e-12 * np.eye(targets * size)) * scale
         )
+
+    def _blocks(self, matrix: Floats) -> Floats:
+        return np.asarray(np.einsum("titj->tij", matrix.reshape(self.states.shape * 2)))
 
     @property
     def value(self) -> float:

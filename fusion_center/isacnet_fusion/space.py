@@ -52,6 +52,14 @@ class Space:
         slow = np.linalg.norm(velocity_of(states), axis=-1) <= self.deployment.max_speed_mps
         return np.asarray(slow & ((low_m <= position_m) & (position_m <= high_m)).all(-1))
 
+    def clipped(self, states: Floats) -> Floats:
+        """The nearest states (..., 2d) in the search proper."""
+        speed_mps = np.linalg.norm(velocity_of(states), axis=-1, keepdims=True)
+        velocity = velocity_of(states) / np.maximum(speed_mps / self.deployment.max_speed_mps, 1)
+        return np.concatenate(
+            [np.clip(position_of(states), *self.deployment.area_m.T), velocity], -1
+        )
+
     def mirror_image(self, state: Floats) -> Floats | None:
         """A state (2d,) seen across the stations' plane or line, if there is one and it fits."""
         if self._mirror is None:

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from isacnet_fusion.crowds import rearrangements
 from isacnet_fusion.evidence import Evidence
 from isacnet_fusion.likelihood import Fit
 from isacnet_fusion.pairing import other_pairings, pair, paths_of
@@ -19,7 +20,8 @@ from isacnet_model.arrays import Floats
 from isacnet_signal.resolution import SPARE_PATHS
 from isacnet_signal.tables import RIDGE
 
-_MOST_ROUNDS = 6
+_MOST_ROUNDS = 10
+_WORTH_A_ROUND = 0.1  # in log-likelihood: what half a standard deviation gains
 
 
 class TargetSearch:
@@ -41,26 +43,29 @@ class TargetSearch:
         paired = pair(paths_of(evidence, self._room), self._room)
         fit = self._settled(paired if len(paired) else first.states)
         rivals: list[Fit] = []
-        for _ in range(_MOST_ROUNDS):
+        for turn in range(_MOST_ROUNDS):
             rivals = []
-            for other in self._challengers(fit, first):
-                if self._merit(other) > self._merit(fit) + 1e-2:
-                    rivals.append(fit)
+            for other in self._challengers(fit, first, turn):
+                if self._merit(other) > self._merit(fit) + _WORTH_A_ROUND:
                     break
                 rivals.append(other)
             else:
                 break
-            fit = other
+            # A challenger that has not been pruned may owe its lead to a ghost.
+            rivals, fit = [fit], max(self._settled(other.states), fit, key=self._merit)
+        fit = max([fit, *(one for one in rivals if is_tie(fit, one))], key=self._merit)
         return fit, [other.states for other in rivals if is_tie(fit, other)]
 
     def _merit(self, fit: Fit) -> float:
         return fit.value - self._threshold * len(fit.states)
 
-    def _challengers(self, fit: Fit, first: Fit) -> Iterator[Fit]:
+    def _challengers(self, fit: Fit, first: Fit, turn: int) -> Iterator[Fit]:
         """The cheap and likely ones first."""
         evidence, targets = self._evidence, len(fit.states)
         for states in other_pairings(evidence, fit):
             yield evidence.refine(states, fit.value - TIE)
+        others = rearrangements(evidence.space, fit, targets < self._max_targets, turn)
+        yield from sorted(map(evidence.refine, others), key=self._merit, reverse=True)
         if not leaves_too_much(evidence, fit, resolved=True):
             return
         paths = paths_of(evidence, self._room, fit)

@@ -45,7 +45,7 @@ def is_tie(best: Fit, other: Fit) -> bool:
 def distances(fit: Fit, states: Floats) -> Floats:
     """(T, n) from each target of the fit to states (n, 2d), squared and in its own variances."""
     apart = states - fit.states[:, None]
-    return np.asarray(((apart @ fit.blocks) * apart).sum(-1))
+    return np.asarray(((apart @ np.linalg.inv(fit.covariances)) * apart).sum(-1))
 
 
 def unmatched(fit: Fit, states: Floats) -> Bools:

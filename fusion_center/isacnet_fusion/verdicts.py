@@ -28,14 +28,8 @@ def verdict_on(evidence: Evidence, fit: Fit, rivals: Iterable[Floats], capped: b
 
 
 def estimates_of(evidence: Evidence, fit: Fit) -> list[Estimate]:
-    targets, size = fit.states.shape
-    scale = np.maximum(fit.information.diagonal(), 1e-30) ** -0.5
-    # Two targets on one spot cannot be told apart, which gives both a huge but finite covariance.
-    correlation = fit.information * scale * scale[:, None] + 1e-12 * np.eye(targets * size)
-    covariance = np.linalg.inv(correlation) * scale * scale[:, None]
-    blocks = covariance.reshape(targets, size, targets, size)
     scores = (fit.own.sum(0) + evidence.reports.floor.sum()).tolist()
-    return [Estimate(fit.states[t], blocks[t, :, t], scores[t]) for t in range(targets)]
+    return list(map(Estimate, fit.states, fit.covariances, scores))
 
 
 def least_squares_verdict(evidence: Evidence, weighted: bool) -> Verdict:

@@ -7,8 +7,8 @@ from isacnet_model.geometry import Deployment, position_of, velocity_of
 from isacnet_model.link_budget import LinkBudget
 from isacnet_model.scenario import Scenario
 
-# Of a FIM scaled to a unit diagonal: some direction is then known 10,000 times worse than the rest.
-SMALLEST_EIGENVALUE = 1e-8
+# Of a FIM scaled to a unit diagonal: below it, rounding leaves its inverse under five digits.
+_SMALLEST_EIGENVALUE = 1e-11
 
 
 def unit_information(power_w: Floats) -> Floats:
@@ -53,7 +53,7 @@ def is_observable(fim: Floats) -> Bools:
     """Whether each FIM (..., D, D) fixes every coordinate, whatever their units."""
     scale = np.sqrt(np.maximum(np.diagonal(fim, axis1=-2, axis2=-1), 1e-150))
     correlation = fim / (scale[..., :, None] * scale[..., None, :])
-    return np.asarray(np.linalg.eigvalsh(correlation)[..., 0] > SMALLEST_EIGENVALUE)
+    return np.asarray(np.linalg.eigvalsh(correlation)[..., 0] > _SMALLEST_EIGENVALUE)
 
 
 def covariance_of(fim: Floats) -> Floats:
