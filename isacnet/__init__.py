@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from isacnet._results.estimates import Estimates
     from isacnet._run import RunResult, run
     from isacnet._sionna import write_sionna_paths
-    from isacnet._study.api import StudyResult, study
+    from isacnet._sweeping import StudyResult, study
     from isacnet_model.errors import InputError, RunError
     from isacnet_model.plan import Plan
     from isacnet_model.scenario import Scenario
@@ -44,7 +44,7 @@ _HOMES = {
     "isacnet._results.estimates": ("Estimates",),
     "isacnet._run": ("RunResult", "run"),
     "isacnet._sionna": ("write_sionna_paths",),
-    "isacnet._study.api": ("StudyResult", "study"),
+    "isacnet._sweeping": ("StudyResult", "study"),
     "isacnet_model.errors": ("InputError", "RunError"),
     "isacnet_model.plan": ("Plan",),
     "isacnet_model.scenario": ("Scenario",),

@@ -56,11 +56,11 @@ def run(
     force: Force = False,
 ) -> None:
     """Emulate the network."""
+    from isacnet._emulation import emulate
     from isacnet._input.overrides import parse_settings
     from isacnet._input.scenario_file import load_scenario
     from isacnet._preflight import check_backend, prepare_run
     from isacnet._results.folder import result_folder
-    from isacnet._run import emulate
 
     overrides = parse_settings(settings or []) | ({} if modes is None else {"fusion.modes": modes})
     check_backend(backend.lower(), address)
@@ -110,8 +110,8 @@ def study(
 ) -> None:
     """Sweep parameters. The same command resumes an interrupted study."""
     from isacnet._input.overrides import parse_settings
-    from isacnet._study.api import default_folder, run_study
     from isacnet._study.study_file import load_study
+    from isacnet._sweeping import default_folder, run_study
     from isacnet._terminal import print_study, show_log_messages
 
     show_log_messages()

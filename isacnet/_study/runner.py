@@ -11,10 +11,11 @@ from isacnet._preflight import prepare_run
 from isacnet._progress import ProgressBar
 from isacnet._results.cautions import headline_of
 from isacnet._study.pools import Failure, Pool
-from isacnet._study.store import Store
+from isacnet._study.shared_plans import planning_request
+from isacnet._study.store import Outcome, Store
 from isacnet._study.study_file import Study
 from isacnet._study.tables import point_name
-from isacnet._study.tasks import Outcome, plan_task, planning_request, point_task
+from isacnet._study.tasks import plan_task, point_task
 from isacnet_model.errors import InputError
 from isacnet_model.plan import summarise_plan
 from isacnet_model.scenario import Scenario

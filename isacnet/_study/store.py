@@ -2,11 +2,11 @@
 
 import hashlib
 import json
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache
 from importlib import import_module
 from pathlib import Path
-from typing import Any, Self, TypeVar
+from typing import Any, Literal, Self, TypeVar
 
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
@@ -16,8 +16,8 @@ from isacnet._results.folder import write_atomically
 from isacnet._study.columns import csv_bytes
 from isacnet._study.frontier import mark_frontier
 from isacnet._study.scores import Row
+from isacnet._study.shared_plans import planning_request
 from isacnet._study.study_file import Part, Study
-from isacnet._study.tasks import Outcome, planning_request
 from isacnet_model.errors import InputError
 from isacnet_model.plan import Plan
 from isacnet_model.scenario import Scenario
@@ -55,6 +55,17 @@ class Manifest:
         """The columns that tell the points apart."""
         swept = dict.fromkeys(key for part in self.parts for key in part.axes)
         return ["study"] * (len(self.parts) > 1) + list(swept)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A point as it is saved."""
+
+    status: Literal["ok", "infeasible", "failed"]
+    rows: list[Row]  # one per mode
+    reason: str = ""
+    warnings: list[str] = field(default_factory=list)
+    scenario: Scenario | None = None
 
 
 @dataclass(frozen=True)

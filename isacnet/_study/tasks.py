@@ -5,60 +5,24 @@ import copy
 import logging
 import tempfile
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, Literal
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from isacnet._emulation import emulate
 from isacnet._preflight import Prepared
-from isacnet._run import emulate
 from isacnet._study.scores import Row, mode_rows
+from isacnet._study.store import Outcome
 from isacnet_model import bounds
 from isacnet_model.errors import RunError
 from isacnet_model.link_budget import nominal_state
 from isacnet_model.plan import Plan, summarise_plan
-from isacnet_model.scenario import Fronthaul, Scenario
+from isacnet_model.scenario import Scenario
 from isacnet_nodes.job import Job
 from isacnet_nodes.modes.base import BoundContext, Mode
 from isacnet_nodes.modes.checked import blaming, bounded
-
-_STATION_KEYS = {"clock_offset_s", "carrier_offset_hz", "ray_resource"}
-# What no plan depends on. A key that is missing here costs time, but never a wrong number.
-_NOT_PLANNED_FOR: dict[str, Any] = {
-    **dict.fromkeys(("frames", "clutter", "channel", "fusion", "fronthaul", "cluster"), True),
-    "fault": True,
-    "tx": {"__all__": _STATION_KEYS},
-    "rx": {"__all__": _STATION_KEYS | set(Fronthaul.model_fields)},
-    "target": {"__all__": {"position_spread_m", "velocity_spread_mps", "rcs_dbsm", "motion"}},
-    "sensing": {"snr_db", "noise_dbm", "noise_figure_db", "antenna_gain_db"}
-    | {"clutter_removal", "calibration", "warmup_frames"},
-    "planner": {"replan_every", "ray_resource"},
-}
-# Stored studies name their plans by this text, so a newer key stands in it only once it is set.
-_LATER_KEYS = {"sensing": {"target_height_m"}}
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """A point as it is saved."""
-
-    status: Literal["ok", "infeasible", "failed"]
-    rows: list[Row]  # one per mode
-    reason: str = ""
-    warnings: list[str] = field(default_factory=list)
-    scenario: Scenario | None = None
-
-
-def planning_request(scenario: Scenario) -> str:
-    """The same text for all scenarios that have the same plan."""
-    left_out = dict(_NOT_PLANNED_FOR)
-    for name, keys in _LATER_KEYS.items():
-        table = getattr(scenario, name)
-        unset = keys - table.model_dump(exclude_defaults=True).keys()
-        left_out[name] = left_out[name] | unset
-    return scenario.model_dump_json(exclude=left_out)
 
 
 def plan_task(scenario: Scenario) -> Plan:

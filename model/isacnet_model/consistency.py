@@ -1,20 +1,18 @@
-"""Rules that tie a scenario's keys together. Each message starts with the key to change."""
+"""Rules that tie a scenario's keys together. Each message starts with the key to change.
 
-from __future__ import annotations
+`Scenario` calls them as it is built, so they lie below it, and know it by its attributes alone.
+"""
 
 import math
-from typing import TYPE_CHECKING
+from typing import Any
 
 from isacnet_model import limits
 from isacnet_model.errors import InputError
 
-if TYPE_CHECKING:
-    from isacnet_model.scenario import Scenario, Target
-
 NEAREST_STATION_M = 1.0
 
 
-def check_consistency(scenario: Scenario) -> None:
+def check_consistency(scenario: Any) -> None:
     _check_grid(scenario)
     _check_planner(scenario)
     _check_scene(scenario)
@@ -28,7 +26,7 @@ def _require(holds: bool, message: str) -> None:
         raise InputError(message)
 
 
-def _check_grid(scenario: Scenario) -> None:
+def _check_grid(scenario: Any) -> None:
     ofdm = scenario.ofdm
     _require(
         ofdm.res <= limits.MAX_RES,
@@ -47,7 +45,7 @@ def _check_grid(scenario: Scenario) -> None:
     )
 
 
-def _check_planner(scenario: Scenario) -> None:
+def _check_planner(scenario: Any) -> None:
     planner = scenario.planner
     _require(
         planner.position_weight + planner.velocity_weight > 0,
@@ -63,7 +61,7 @@ def _check_planner(scenario: Scenario) -> None:
     )
 
 
-def _check_scene(scenario: Scenario) -> None:
+def _check_scene(scenario: Any) -> None:
     channel = scenario.channel
     _require(
         channel.paths is None or not (scenario.clutter or channel.direct_path),
@@ -71,7 +69,7 @@ def _check_scene(scenario: Scenario) -> None:
     )
 
 
-def _check_cluster(scenario: Scenario) -> None:
+def _check_cluster(scenario: Any) -> None:
     ports = scenario.cluster.ports
     _require(ports is None or ports[0] <= ports[1], "cluster.ports: give the lowest port first")
     for number, fault in enumerate(scenario.fault, 1):
@@ -82,7 +80,7 @@ def _check_cluster(scenario: Scenario) -> None:
         )
 
 
-def _check_target(scenario: Scenario, target: Target, key: str) -> None:
+def _check_target(scenario: Any, target: Any, key: str) -> None:
     sensing = scenario.sensing
     position_m, spread_m = _with_z(target.position_m), _with_z(target.position_spread_m)
     velocity_mps, spread_mps = _with_z(target.velocity_mps), _with_z(target.velocity_spread_mps)

@@ -17,6 +17,7 @@ from pydantic import (
 
 from isacnet_model import limits
 from isacnet_model.alternatives import WithAlternatives
+from isacnet_model.consistency import check_consistency
 from isacnet_model.units import SPEED_OF_LIGHT_MPS, decibels, thermal_noise_dbm
 
 
@@ -300,8 +301,6 @@ class Scenario(Table):
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
-        from isacnet_model.consistency import check_consistency  # it needs this module's types
-
         check_consistency(self)
         return self
 

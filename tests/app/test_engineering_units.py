@@ -4,7 +4,7 @@ import isacnet
 from isacnet import InputError, load_scenario
 from isacnet._input.overrides import keys_clash
 from isacnet._input.scenario_file import scenario_text
-from isacnet._study.tasks import planning_request
+from isacnet._study.shared_plans import planning_request
 from scenarios import example, paper
 
 DATA_SHEET = {

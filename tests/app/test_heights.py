@@ -7,7 +7,7 @@ import isacnet
 from isacnet import InputError
 from isacnet._input.overrides import parse_settings
 from isacnet._preflight import prepare_run
-from isacnet._study.tasks import planning_request
+from isacnet._study.shared_plans import planning_request
 from isacnet_model.channel.motion import true_states
 from isacnet_model.channel.static_paths import static_paths
 from isacnet_model.downlink import channel_gain

@@ -82,7 +82,7 @@ def test_a_redraw_depends_on_the_files_alone(plain, tmp_path):
 
 def test_only_drawing_loads_matplotlib_and_never_pyplot():
     script = (
-        "import sys, isacnet._report, isacnet._study.api, isacnet._terminal\n"
+        "import sys, isacnet._report, isacnet._sweeping, isacnet._terminal\n"
         "assert 'matplotlib' not in sys.modules\n"
         "import isacnet._report.run_page, isacnet._report.study_page\n"
         "assert 'matplotlib.pyplot' not in sys.modules"

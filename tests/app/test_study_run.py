@@ -13,6 +13,7 @@ import pytest
 
 import isacnet
 from isacnet._study import runner, tasks
+from isacnet._study.shared_plans import planning_request
 from isacnet_nodes.backends.ray_session import ray_session
 from scenarios import paper
 
@@ -91,11 +92,11 @@ def test_scenarios_that_share_a_plan_would_have_made_the_same_one():
         "fusion.modes": ["auto"],
     }
     other = isacnet.load_scenario(base, changes)
-    assert tasks.planning_request(other) == tasks.planning_request(base)
+    assert planning_request(other) == planning_request(base)
     np.testing.assert_array_equal(*(tasks.plan_task(s).sensing_power_w for s in (base, other)))
     for key, value in (("seed", 2), ("tx.power_dbm", 40), ("target.position_m", [0, 9])):
         changed = isacnet.load_scenario(base, {key: value})
-        assert tasks.planning_request(changed) != tasks.planning_request(base)
+        assert planning_request(changed) != planning_request(base)
 
 
 def test_an_infeasible_point_is_recorded_and_the_rest_go_on(write):
