@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from isacnet_model.plan import Plan
     from isacnet_model.scenario import Scenario
     from isacnet_nodes.modes.base import Mode, Reports, Samples
+    from isacnet_planner.schemes.base import Scheme
 
 __all__ = [
     "Estimates",
@@ -30,6 +31,7 @@ __all__ = [
     "RunResult",
     "Samples",
     "Scenario",
+    "Scheme",
     "StudyResult",
     "load_scenario",
     "plan",
@@ -49,6 +51,7 @@ _HOMES = {
     "isacnet_model.plan": ("Plan",),
     "isacnet_model.scenario": ("Scenario",),
     "isacnet_nodes.modes.base": ("Mode", "Reports", "Samples"),
+    "isacnet_planner.schemes.base": ("Scheme",),
 }
 
 

@@ -28,6 +28,10 @@ Settings = Annotated[
 OutFolder = Annotated[
     Path | None, typer.Option(metavar="DIR", help="Default: a new folder under results/.")
 ]
+PluginFiles = Annotated[
+    list[Path] | None,
+    typer.Option("--plugin", metavar="FILE.py", help="Add the modes and schemes of this file."),
+]
 Force = Annotated[bool, typer.Option("--force", help="Replace what is there.")]
 BackendName = Annotated[
     str, typer.Option(metavar="ray|inline", help="inline gives the same numbers in one process.")
@@ -51,6 +55,7 @@ def run(
         bool, typer.Option("--realtime", help="Pace frames to the wall clock.")
     ] = False,
     address: Address = None,
+    plugins: PluginFiles = None,
     settings: Settings = None,
     out: OutFolder = None,
     force: Force = False,
@@ -59,12 +64,15 @@ def run(
     from isacnet._emulation import emulate
     from isacnet._input.overrides import parse_settings
     from isacnet._input.scenario_file import load_scenario
+    from isacnet._plugins import joined_run
     from isacnet._preflight import check_backend, prepare_run
     from isacnet._results.folder import result_folder
 
     overrides = parse_settings(settings or []) | ({} if modes is None else {"fusion.modes": modes})
     check_backend(backend.lower(), address)
-    prepared = prepare_run(load_scenario(scenario, overrides), plan, echoes, record, realtime)
+    brought = _load_plugins(plugins)
+    loaded = joined_run(load_scenario(scenario, overrides), brought, overrides)
+    prepared = prepare_run(loaded, plan, echoes, record, realtime)
     with _folder(out, "run") as chosen, result_folder(chosen, force) as folder:
         emulate(prepared, folder, backend.lower(), address, progress=True, when_kept=_show)
 
@@ -75,6 +83,7 @@ def plan(
     compare: Annotated[
         bool, typer.Option("--compare", help="Set every scheme side by side.")
     ] = False,
+    plugins: PluginFiles = None,
     settings: Settings = None,
     out: OutFolder = None,
     force: Force = False,
@@ -83,9 +92,12 @@ def plan(
     from isacnet import _planning
     from isacnet._input.overrides import parse_settings
     from isacnet._input.scenario_file import load_scenario
+    from isacnet._plugins import warn_if_unused
     from isacnet._terminal import print_summary
 
+    brought = _load_plugins(plugins)
     loaded = load_scenario(scenario, parse_settings(settings or []))
+    warn_if_unused([] if compare else brought, [loaded])
     with _folder(out, "plan") as folder:
         result = _planning.plan(loaded, compare=compare, out=folder, force=force, progress=True)
         print_summary(result.summary, folder)
@@ -102,6 +114,7 @@ def study(
         int | None, typer.Option(metavar="N", help="Points at a time. Default: one per core.")
     ] = None,
     quick: Annotated[bool, typer.Option("--quick", help="A tenth of the frames.")] = False,
+    plugins: PluginFiles = None,
     settings: Settings = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Default: this study's own, under results/.")
@@ -110,12 +123,13 @@ def study(
 ) -> None:
     """Sweep parameters. The same command resumes an interrupted study."""
     from isacnet._input.overrides import parse_settings
+    from isacnet._plugins import joined_study
     from isacnet._study.study_file import load_study
     from isacnet._sweeping import default_folder, run_study
-    from isacnet._terminal import print_study, show_log_messages
+    from isacnet._terminal import print_study
 
-    show_log_messages()
-    loaded = load_study(source, parse_settings(settings or []), quick)
+    overrides, brought = parse_settings(settings or []), _load_plugins(plugins)
+    loaded = joined_study(lambda keys: load_study(source, keys, quick), brought, overrides)
     folder = out or default_folder(loaded)
     print_study(run_study(loaded, backend.lower(), address, workers, folder, force, progress=True))
 
@@ -123,20 +137,20 @@ def study(
 @app.command()
 def init(
     name: Annotated[
-        str, typer.Argument(metavar="[NAME]", help="An example or a study; `list` shows them.")
+        str, typer.Argument(metavar="[NAME]", help="An example, a study or plugin; see `list`.")
     ] = "default",
     out: Annotated[
-        Path | None, typer.Option(metavar="PATH", help="A .toml file, or a folder for it.")
+        Path | None, typer.Option(metavar="PATH", help="A file, or a folder for it.")
     ] = None,
     force: Force = False,
 ) -> None:
-    """Write a commented scenario or study file to start from."""
-    from isacnet._starters import STUDIES, starters, write_starter
+    """Write a commented scenario, study or plug-in to start from."""
+    from isacnet._starters import kind_of, starters, write_starter
 
     if name == "list":
         for known, path in starters().items():
             about = path.read_text(encoding="utf-8").splitlines()[0].lstrip("# ")
-            print(f"{known:14}{'study' if path.parent == STUDIES else 'scenario':10}{about}")
+            print(f"{known:14}{kind_of(path):10}{about}")
         return
     for path in write_starter(name, out, force):
         print(f"Wrote {path}")
@@ -154,6 +168,14 @@ def report(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
         print_study(Store.open(folder))
     else:
         _show(folder)
+
+
+def _load_plugins(files: list[Path] | None) -> list[tuple[str, str]]:
+    from isacnet._input.plugins import load_files
+    from isacnet._terminal import show_log_messages
+
+    show_log_messages()
+    return load_files(files or [])
 
 
 def _show(folder: Path) -> None:

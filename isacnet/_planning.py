@@ -3,11 +3,13 @@
 import logging
 from dataclasses import dataclass
 from pathlib import Path
-from typing import get_args
+
+from numpy.typing import ArrayLike
 
 from isacnet._checks.search import scenario_warnings
 from isacnet._checks.targets import height_warnings
 from isacnet._input.plan_file import write_plan
+from isacnet._input.plugins import GIVEN_MASK, is_plugin, offered
 from isacnet._input.scenario_file import ScenarioSource, load_scenario
 from isacnet._progress import progress_bar
 from isacnet._report import write_report
@@ -15,8 +17,10 @@ from isacnet._results import folder as files
 from isacnet._results.summary import PlanningSummary
 from isacnet_model.errors import InputError
 from isacnet_model.plan import Plan, PlanSummary, summarise_plan
-from isacnet_model.scenario import Scenario, SchemeName
+from isacnet_model.scenario import Scenario
 from isacnet_nodes.versions import versions
+from isacnet_planner.schemes.base import Scheme, checked_mask
+from isacnet_planner.schemes.catalogue import built_in_schemes, scheme_of
 
 logger = logging.getLogger("isacnet")
 
@@ -33,6 +37,7 @@ class PlanResult:
 def plan(
     scenario: ScenarioSource = None,
     *,
+    mask: ArrayLike | Scheme | None = None,
     compare: bool = False,
     out: files.Out = None,
     force: bool = False,
@@ -40,14 +45,16 @@ def plan(
 ) -> PlanResult:
     """Allocate REs and power. The arguments are those of `isacnet plan`.
 
+    `mask` (P, N, M), as `Scheme.mask` gives it, or a `Scheme`, replaces `planner.scheme`.
     Without `out` nothing is kept on disk. Raises `InputError` for an impossible request.
     """
-    loaded = load_scenario(scenario)
+    loaded = load_scenario(scenario, {"planner.scheme": mask} if is_plugin(mask) else None)
+    scheme = scheme_of(loaded) if mask is None or is_plugin(mask) else _GivenMask(mask)
     if not loaded.target and loaded.channel.paths is None:
         raise InputError("target: a [[target]] is required, as the state to plan for")
     with files.result_folder(out, force) as folder:
-        plans, summaries = _plan_schemes(loaded, compare, progress)
-        chosen, own = plans[loaded.planner.scheme], summaries[loaded.planner.scheme]
+        plans, summaries = _plan_schemes(loaded, scheme, compare, progress)
+        chosen, own = plans[scheme.name], summaries[scheme.name]
         assert isinstance(own, PlanSummary)
         warnings = [*scenario_warnings(loaded), *height_warnings(loaded), *chosen.notes]
         for warning in warnings:
@@ -63,16 +70,27 @@ def plan(
     return result
 
 
+class _GivenMask(Scheme):
+    name = GIVEN_MASK
+
+    def __init__(self, given: object) -> None:
+        self._given = given
+
+    def mask(self, scenario: Scenario) -> ArrayLike:
+        return checked_mask(self._given, scenario, may_overlap=False)
+
+
 def _plan_schemes(
-    scenario: Scenario, compare: bool, progress: bool
+    scenario: Scenario, first: Scheme, compare: bool, progress: bool
 ) -> tuple[dict[str, Plan], dict[str, PlanSummary | str]]:
     from isacnet_planner.planning import make_plan  # loads the solvers
 
-    own = scenario.planner.scheme
-    others = [scheme for scheme in get_args(SchemeName) if scheme != own and compare]
+    own, theirs = first.name, [name for kind, name in offered() if kind == "scheme"]
+    names = dict.fromkeys([*built_in_schemes(), *theirs, scenario.planner.scheme])
+    others = [name for name in names if name != own and compare]
     with progress_bar(progress, 1 + len(others), "plans") as bar:
         bar.say(own)
-        plans: dict[str, Plan] = {own: make_plan(scenario)}
+        plans: dict[str, Plan] = {own: make_plan(scenario, scheme=first)}
         comparison: dict[str, PlanSummary | str] = {own: summarise_plan(scenario, plans[own])}
         bar.advance()
         for scheme in others:

@@ -20,6 +20,7 @@ from isacnet_model.plan import Plan
 from isacnet_model.plan_check import check_plan
 from isacnet_model.scenario import Scenario
 from isacnet_nodes.job import Job
+from isacnet_planner.schemes.catalogue import promises_limit
 
 File = str | PathLike[str]
 BACKENDS = ("ray", "inline")
@@ -122,7 +123,7 @@ def _check_replay(job: Job, plan: Plan | File | None) -> None:
 def _checked_plan(scenario: Scenario, source: Plan | File, warnings: list[str]) -> Plan:
     plan = source if isinstance(source, Plan) else read_plan(Path(source))
     try:
-        misses = check_plan(scenario, plan)
+        misses = check_plan(scenario, plan, promises_limit(plan.scheme))
     except InputError as error:
         raise InputError(f"--plan: {error}") from None
     if not np.allclose(plan.channel_gain, channel_gain(scenario), rtol=1e-6, atol=0):

@@ -1,7 +1,7 @@
 """Scenario files: loading them with overrides, and writing one out in full."""
 
 import copy
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,11 +11,12 @@ from pydantic import ValidationError
 
 from isacnet._input.explain import explain
 from isacnet._input.overrides import apply_override, key_names
+from isacnet._input.plugins import Plugins, adopt, is_plugin, offered
 from isacnet._input.toml_file import TomlFile, read_toml
 from isacnet_model.errors import InputError
 from isacnet_model.scenario import Scenario
-from isacnet_nodes.modes.base import Mode
-from isacnet_nodes.modes.known import bring_in, modes_of
+from isacnet_nodes.modes.catalogue import modes_of
+from isacnet_planner.schemes.catalogue import scheme_of
 
 EXAMPLES = Path(__file__).parents[1] / "_examples"
 ScenarioSource = Scenario | str | PathLike[str] | None
@@ -31,17 +32,16 @@ def load_scenario(
     `overrides` maps dotted keys to values, as `--set` does: `{"sensing.snr_db": 16}`.
     Raises `InputError` with the key, the line and the cause.
     """
-    return _load(source, overrides or {}, modes_of)
+    return _load(source, overrides or {}, offered())
 
 
 def saved_scenario(folder: Path) -> Scenario:
     """A result folder's. It may name plug-ins that are not here."""
-    return _load(folder / "scenario.toml", {}, lambda _: None)
+    return _load(folder / "scenario.toml", {}, None)
 
 
-def _load(
-    source: ScenarioSource, overrides: Mapping[str, Any], check_modes: Callable[[Scenario], object]
-) -> Scenario:
+def _load(source: ScenarioSource, overrides: Mapping[str, Any], known: Plugins | None) -> Scenario:
+    """`known` are the plug-ins that names may stand for. Without it, names are not checked."""
     file: TomlFile | None = None
     if isinstance(source, Scenario):
         content = source.model_dump(mode="json")
@@ -55,14 +55,19 @@ def _load(
             channel["paths"] = file.resolve(channel["paths"])
     for key, value in overrides.items():
         apply_override(content, key, value)
+    given: Plugins = {}
+    content = _with_plain_names(content, given)
     try:
-        scenario = Scenario.model_validate(_with_plain_names(content))
-        check_modes(scenario)
+        scenario = Scenario.model_validate(content)
+        if known is not None:
+            _attach(
+                scenario, known | (source.plugins if isinstance(source, Scenario) else {}) | given
+            )
         return scenario
     except ValidationError as error:
         key, message = explain(error, Scenario)
     except InputError as error:
-        key, message = "fusion.modes", str(error)
+        key, message = str(error).partition(":")[0], str(error)
     overridden = any(_touches(changed, key) for changed in overrides)
     if file is None or source is None or overridden:
         raise InputError(message)
@@ -77,26 +82,30 @@ def scenario_text(scenario: Scenario) -> str:
     return tomli_w.dumps({key: value for key, value in content.items() if value != []})
 
 
+def _attach(scenario: Scenario, known: Plugins) -> None:
+    """The code goes with the scenario, so that a later plug-in of that name changes nothing."""
+    used = [("scheme", scenario.planner.scheme), *(("mode", n) for n in scenario.fusion.modes)]
+    scenario.plugins.update({key: known[key] for key in used if key in known})
+    modes_of(scenario, [name for kind, name in known if kind == "mode"])
+    scheme_of(scenario, [name for kind, name in known if kind == "scheme"])
+
+
 def _touches(changed: str, key: str) -> bool:
     ours, theirs = key_names(changed), key_names(key)
     return ours[: len(theirs)] == theirs[: len(ours)]
 
 
-def _with_plain_names(value: Any, key: str = "") -> Any:
+def _with_plain_names(value: Any, given: Plugins, key: str = "") -> Any:
     """Names of modes, schemes and the like in lower case; modes also from one string.
 
-    A user's mode is brought in, and stands there by its name.
+    A user's mode or scheme is added to `given`, and stands there by its name.
     """
-    if key == "modes" and isinstance(value, Mode):
-        value = [value]
-    if isinstance(value, Mode):
-        return bring_in(value)
-    if isinstance(value, type) and issubclass(value, Mode):
-        return bring_in(value())
+    if is_plugin(value):
+        value = adopt(value, given)
     if isinstance(value, dict):
-        return {name: _with_plain_names(item, name) for name, item in value.items()}
+        return {name: _with_plain_names(item, given, name) for name, item in value.items()}
     if key == "modes" and isinstance(value, str):
         value = [mode for mode in value.strip("[]").split(",") if mode.strip()]
     if isinstance(value, list):
-        return [_with_plain_names(item) for item in value]
+        return [_with_plain_names(item, given) for item in value]
     return value.strip().lower() if isinstance(value, str) and key not in _FREE_TEXT else value

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import get_args
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -15,12 +14,16 @@ from isacnet._report.page import Block, Chart
 from isacnet._study.scores import Row
 from isacnet._study.tables import label_text
 from isacnet_model.arrays import Floats
-from isacnet_model.scenario import Scheme
 
 _MOST_CURVES, _MOST_FIGURES = 10, 6
 _MISSES: style.Look = {"marker": "o", "markerfacecolor": "white", "linestyle": ""}
 # A scheme keeps its look as a mode does.
-_SCHEME_LOOKS = dict(zip(get_args(Scheme), (0, 6, 1, 2, 4, 5, 3, 7), strict=True))
+_SCHEME_LOOKS = {
+    name: style.series_look(index)
+    for index, name in enumerate(
+        ("optimized", "tdb", "fdb", "random", "tdi", "fdi", "paper", "prs")
+    )
+} | {"comb": {"color": "#4d4d00", "marker": "X"}}
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,13 @@ class _Curve:
     look: style.Look
     x: Floats
     rows: list[Row]  # empty where a point has no result, which breaks the line
+
+
+def _look(title: str, index: int, rows: list[Row]) -> style.Look:
+    """Users' schemes are drawn as users' modes are."""
+    if any(row.get("plan_scheme") == title for row in rows):
+        return dict(_SCHEME_LOOKS.get(title) or style.mode_look(title))
+    return style.series_look(index)
 
 
 def rmse_charts(sweep: Sweep) -> Iterator[Block]:
@@ -97,7 +107,7 @@ def _figures(sweep: Sweep, name: str) -> Iterator[tuple[str, str, list[_Curve]]]
             rows = [found.get((labels[place], mode), {}) for place in order]
             label, look = mode, style.mode_look(mode)
             if len(sweep.modes) == 1 and title:
-                label, look = title, style.series_look(_SCHEME_LOOKS.get(title, index))
+                label, look = title, _look(title, index, rows)
             curves.append(_Curve(label, look, x[order], rows))
         figures.append((title, curves))
     if len(sweep.modes) == 1:

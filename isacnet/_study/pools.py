@@ -8,13 +8,15 @@ from typing import Any, Literal, Protocol
 
 from isacnet_model.errors import InputError
 from isacnet_nodes.backends.ray_session import ray_session
+from isacnet_nodes.guard import PluginFailure
 
 _POLL_S = 0.25
 
 
 @dataclass(frozen=True)
 class Failure:
-    kind: Literal["infeasible", "failed", "lost"]  # `lost` with its worker, so worth another try
+    # `lost` with its worker, so worth another try; a `plugin` that fails ends the study.
+    kind: Literal["infeasible", "failed", "lost", "plugin"]
     reason: str
 
 
@@ -43,6 +45,8 @@ def attempt(task: Callable[[], object]) -> object:
         return task()
     except InputError as refusal:
         return Failure("infeasible", str(refusal))
+    except PluginFailure as failure:
+        return Failure("plugin", str(failure))
     except Exception as error:
         return Failure("failed", f"{type(error).__name__}: {error}")
 

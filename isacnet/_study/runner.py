@@ -16,7 +16,7 @@ from isacnet._study.store import Outcome, Store
 from isacnet._study.study_file import Study
 from isacnet._study.tables import point_name
 from isacnet._study.tasks import plan_task, point_task
-from isacnet_model.errors import InputError
+from isacnet_model.errors import InputError, RunError
 from isacnet_model.plan import summarise_plan
 from isacnet_model.scenario import Scenario
 
@@ -110,6 +110,8 @@ class Runner:
             self.points_left -= 1
 
     def _take_failure(self, task: _Task, failure: Failure) -> None:
+        if failure.kind == "plugin":
+            raise RunError(f"{self._name(task.points[0])}: {failure.reason}")
         if failure.kind == "lost" and task.attempts < _ATTEMPTS:
             logger.warning(f"{self._name(task.points[0])}: {failure.reason}; trying again")
             self._queue.appendleft(task)

@@ -12,6 +12,7 @@ import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from isacnet._input.plan_file import read_plan, write_plan
+from isacnet._input.plugins import plugin_digests
 from isacnet._results.folder import write_atomically
 from isacnet._study.columns import csv_bytes
 from isacnet._study.frontier import mark_frontier
@@ -47,7 +48,8 @@ class Manifest:
         asked = [
             (point.part.emulated, point.labels, _identity(point.scenario)) for point in study.points
         ]
-        fingerprint = _digest(json.dumps([FORMAT_VERSION, versions(), _source_digest(), asked]))
+        code = [_source_digest(), *plugin_digests(point.scenario for point in study.points)]
+        fingerprint = _digest(json.dumps([FORMAT_VERSION, versions(), *code, asked]))
         return cls(study.name, fingerprint, versions(), study.parts)
 
     @property

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from isacnet._input.overrides import key_parts, keys_clash
+from isacnet._input.plugins import is_plugin
 from isacnet._input.toml_file import TomlFile
 from isacnet._study.columns import is_result_column
 from isacnet_model.errors import InputError
@@ -89,6 +90,8 @@ def _axis(name: str, values: Any, file: TomlFile | None) -> Axis:
 
 
 def _label(value: Any) -> Any:
+    if is_plugin(value):
+        return str(getattr(value, "name", value))
     if isinstance(value, float) and value.is_integer():
         return int(value)
     return value if isinstance(value, int | float | str) else json.dumps(value, default=str)

@@ -10,8 +10,6 @@ from isacnet_model.downlink import sum_rate_bps_hz
 from isacnet_model.link_budget import nominal_state, power_budgets_w
 from isacnet_model.scenario import Scenario
 
-BASELINES = ("tdb", "fdb", "tdi", "fdi", "random", "prs", "comb")
-
 
 @dataclass(frozen=True, eq=False)
 class Plan:

@@ -14,7 +14,7 @@ from isacnet_model.observability import (
     lacks_only_height,
     require_observable,
 )
-from isacnet_model.plan import BASELINES, Plan, boost_db
+from isacnet_model.plan import Plan, boost_db
 from isacnet_model.scenario import Scenario
 
 # Room for rounding only: planners aim inside the limits.
@@ -22,8 +22,13 @@ _RELATIVE_TOLERANCE = 1e-9
 _NAMED_LOBES = 4
 
 
-def check_plan(scenario: Scenario, plan: Plan, state: Floats | None = None) -> list[str]:
-    """Raise InputError for a broken constraint. Returns the misses that a baseline is allowed."""
+def check_plan(
+    scenario: Scenario, plan: Plan, meets_limit: bool, state: Floats | None = None
+) -> list[str]:
+    """Raise InputError for a broken constraint. Returns a missed sidelobe limit.
+
+    That is refused too, if the plan claims that it `meets_limit`.
+    """
     _check_arrays(scenario, plan)
     _check_resources(scenario, plan)
     state = nominal_state(scenario) if state is None else state
@@ -42,7 +47,7 @@ def check_plan(scenario: Scenario, plan: Plan, state: Floats | None = None) -> l
         f"the {plan.scheme} plan misses planner.sidelobe_db = {planner.sidelobe_db:g}: "
         f"its sidelobes reach {level_db:z.2f} dB {_where_it_misses(scenario, plan)}"
     )
-    if plan.scheme not in BASELINES:
+    if meets_limit:
         raise InputError(miss)
     return [miss]
 

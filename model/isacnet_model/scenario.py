@@ -9,6 +9,7 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    PrivateAttr,
     StrictBool,
     ValidationInfo,
     field_validator,
@@ -46,8 +47,6 @@ Seconds = Annotated[Number, Field(ge=0, le=3600)]
 Capacity = Annotated[Number, Field(ge=1)]
 Share = Annotated[Number, Field(ge=0, le=1)]
 Port = Annotated[Whole, Field(ge=1024, le=65535)]
-Scheme = Literal["optimized", "paper", "tdb", "fdb", "tdi", "fdi", "random", "prs"]
-SchemeName = Literal[Scheme, "comb"]  # `Scheme` has those with a fixed colour in the figures
 
 
 class Table(BaseModel):
@@ -189,7 +188,7 @@ class Downlink(Table, WithAlternatives):
 
 
 class Planner(Table):
-    scheme: SchemeName = "optimized"
+    scheme: str = "optimized"
     sidelobe_db: Decibels = -10
     sidelobe_form: Literal["relative", "absolute"] = "relative"
     sidelobe_unit: Literal["w", "mw"] = "mw"
@@ -266,6 +265,13 @@ class Fault(Table):
     kind: Literal["crash", "stall"] = "crash"
 
 
+class _Attached(dict[tuple[str, str], Any]):
+    """Scenarios are equal if their files would be, and a file holds a plug-in's name alone."""
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Attached)
+
+
 class Scenario(Table):
     """A whole scenario. It is immutable; `isacnet.load_scenario` makes changed copies."""
 
@@ -285,6 +291,7 @@ class Scenario(Table):
     fronthaul: Fronthaul = Fronthaul()
     cluster: Cluster = Cluster()
     fault: tuple[Fault, ...] = ()
+    _plugins: _Attached = PrivateAttr(default_factory=_Attached)
 
     @field_validator("tx", "sensing", "downlink")
     @classmethod
@@ -303,6 +310,11 @@ class Scenario(Table):
     def _is_consistent(self) -> Self:
         check_consistency(self)
         return self
+
+    @property
+    def plugins(self) -> dict[tuple[str, str], Any]:
+        """The users' code that its names stand for, by "mode" or "scheme" and name."""
+        return self._plugins
 
     @property
     def tx_names(self) -> list[str]:

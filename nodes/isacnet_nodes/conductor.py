@@ -1,6 +1,5 @@
 """The driver's loop: it keeps emulated time, and sees every frame through to exactly one result."""
 
-import math
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -9,6 +8,7 @@ from itertools import islice
 from isacnet_model.arrays import Complexes
 from isacnet_model.errors import InputError, RunError
 from isacnet_nodes.backends.base import Backend, Health
+from isacnet_nodes.guard import PluginFailure
 from isacnet_nodes.job import Job
 from isacnet_nodes.patience import PatientClock
 from isacnet_nodes.plan_keeper import PlanKeeper, PlanNews
@@ -75,8 +75,11 @@ class Conductor:
                 yield self._in_flight.pop(next(iter(self._in_flight)))
                 self._last_news_s = self._clock.elapsed_s()
             # Every earlier frame is through by now, so no node can fail sooner.
-            if self._failure and next(iter(self._in_flight), math.inf) >= self._failure.frame:
-                raise RunError(self._failure.reason)
+            if (
+                self._failure
+                and next(iter(self._in_flight), self._next_frame) >= self._failure.frame
+            ):
+                raise PluginFailure(self._failure.reason)
 
     def _head_is_done(self) -> bool:
         return any(not outcome.waiting_for for outcome in islice(self._in_flight.values(), 1))
@@ -84,9 +87,8 @@ class Conductor:
     def _tick_what_can_go(self) -> float:
         """Returns how long there is to wait for news."""
         job, supervisor = self._job, self._supervisor
-        while (
-            self._next_frame < job.scenario.frames and supervisor.all_started and not self._failure
-        ):
+        end = self._failure.frame if self._failure else job.scenario.frames
+        while self._next_frame < end and supervisor.all_started:
             frame = self._next_frame
             for node in supervisor.admit(frame, at_once=not self._underway):
                 self._plans.on_joined(node, first_time=node not in self._joined)

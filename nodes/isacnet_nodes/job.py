@@ -9,7 +9,7 @@ from isacnet_model.pilots import Pilots
 from isacnet_model.plan import Plan
 from isacnet_model.scenario import Scenario
 from isacnet_nodes.modes.base import Mode
-from isacnet_nodes.modes.known import modes_of
+from isacnet_nodes.modes.catalogue import modes_of
 from isacnet_nodes.wire.messages import FUSION
 
 MOST_FRAMES_IN_FLIGHT = 32

@@ -2,11 +2,11 @@
 
 import contextlib
 import copy
+import functools
 import hashlib
+import io
 import linecache
-import site
 import sys
-import sysconfig
 from collections.abc import Iterator
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
@@ -14,61 +14,99 @@ from typing import Any, Generic, TypeVar
 
 import cloudpickle
 
+from isacnet_nodes.reach import is_local, is_ours, reachable
+
 Value = TypeVar("Value")
+Sources = dict[str, list[str]]  # lines, by file name
+_CACHED_FUNCTION: Any = type(functools.cache(len))
 
 
 class Portable(Generic[Value]):
-    """Code from a script, a notebook or the user's own files goes along when it is pickled.
+    """The object as it was given. Only copies of it are ever used.
 
+    Code from a script, a notebook or the user's own files goes along when it is pickled.
     Installed packages are only named, and must be installed on every host.
     """
 
-    def __init__(self, value: Value, sources: dict[str, list[str]] | None = None) -> None:
-        self.value = value
+    def __init__(self, value: Value) -> None:
+        self._value: Value | None = copy.deepcopy(value)
+        self._pickled: bytes | None = None
+        _dumps(self._value)  # to fail now, and not in the middle of a run or on one backend only
+        names = {part.co_filename for part in reachable(self._value) if isinstance(part, CodeType)}
         # The lines travel too, so that a traceback on another host can show them.
-        self._sources = _sources(value) if sources is None else sources
+        self._sources: Sources = {name: linecache.getlines(name) for name in names}
+
+    def fresh(self) -> Value:
+        """Unpickling waits until now: back on the driver, it would overwrite the user's class."""
+        if self._value is None:
+            for name, lines in self._sources.items():
+                linecache.cache[name] = (sum(map(len, lines)), None, lines, name)
+            self._value = cloudpickle.loads(self._pickled)
+        return copy.deepcopy(self._value)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Portable[Value]":
-        return Portable(copy.deepcopy(self.value, memo), self._sources)
+        return self
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        with _by_value(self.value):
-            return _arrive, (cloudpickle.dumps(self.value), self._sources)
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_value": None, "_pickled": self._pickled or _dumps(self._value)}
 
     def digest(self) -> str:
-        """It changes with the object's attributes and with its code, but not with its place."""
+        """It changes with the object's attributes and with its code, but not with its place.
+
+        A module counts by its whole text. A script or a notebook counts by the code that is used,
+        so that the rest of it can be edited.
+        """
         digest = hashlib.sha256()
-        for part in _reachable(self.value):
+        for part in reachable(value := self.fresh()):
             if isinstance(part, CodeType):
                 digest.update(part.co_code + repr(part.co_names).encode())
-            elif isinstance(part, str | bytes | int | float | complex | None):
+            elif isinstance(part, bytes):
+                digest.update(part)
+            elif isinstance(part, str | int | float | complex | None):
                 digest.update(repr(part).encode())
-            elif isinstance(part, ModuleType):
-                digest.update(str(getattr(part, "__version__", "")).encode())
-            elif hasattr(part, "tobytes") and not isinstance(part, type):
-                digest.update(part.tobytes())
-        # An installed plug-in's code is not reached above, so its file stands for it.
-        if not _is_local(name := type(self.value).__module__):
-            with contextlib.suppress(OSError, TypeError, KeyError):
-                digest.update(Path(sys.modules[name].__file__).read_bytes())  # type: ignore[arg-type]
+            elif isinstance(part, FunctionType) and part.__module__ != "__main__":
+                digest.update("".join(self._sources.get(part.__code__.co_filename, ())).encode())
+        # An installed plug-in's code is not reached above, so its package's files stand for it.
+        if not is_local(name := type(value).__module__) and not is_ours(name):
+            top = sys.modules[name.partition(".")[0]]
+            files = [file for root in getattr(top, "__path__", ()) for file in _code_in(root)]
+            for file in files or [Path(top.__file__ or "")]:
+                with contextlib.suppress(OSError):
+                    digest.update(file.read_bytes())
         return digest.hexdigest()
 
 
-def _arrive(pickled: bytes, sources: dict[str, list[str]]) -> Portable[Any]:
-    for name, lines in sources.items():
-        linecache.cache[name] = (sum(map(len, lines)), None, lines, name)
-    return Portable(cloudpickle.loads(pickled), sources)
+def _code_in(folder: str) -> list[Path]:
+    return sorted(Path(folder).rglob("*.py"))
 
 
-def _sources(value: object) -> dict[str, list[str]]:
-    names = {part.co_filename for part in _reachable(value) if isinstance(part, CodeType)}
-    return {name: lines for name in sorted(names) if (lines := linecache.getlines(name))}
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    def reducer_override(self, part: Any) -> Any:
+        """A function under `functools.cache` would otherwise go by its name alone."""
+        if isinstance(part, _CACHED_FUNCTION) and is_local(part.__module__):
+            return _cached, (part.__wrapped__, part.cache_parameters())
+        return super().reducer_override(part)
+
+
+def _cached(function: FunctionType, parameters: dict[str, Any]) -> Any:
+    return functools.lru_cache(**parameters)(function)
+
+
+def _dumps(value: object) -> bytes:
+    with _by_value(value), io.BytesIO() as file:
+        _Pickler(file).dump(value)
+        return file.getvalue()
 
 
 @contextlib.contextmanager
 def _by_value(value: object) -> Iterator[None]:
-    known = cloudpickle.list_registry_pickle_by_value()
-    modules = [module for module in _local_modules(value) if module.__name__ not in known]
+    names = {
+        part.__name__ if isinstance(part, ModuleType) else part.__module__
+        for part in reachable(value)
+        if isinstance(part, ModuleType | FunctionType | type)
+    }
+    names = (names & sys.modules.keys()) - cloudpickle.list_registry_pickle_by_value()
+    modules = [sys.modules[name] for name in names if is_local(name)]
     for module in modules:
         cloudpickle.register_pickle_by_value(module)
     try:
@@ -76,69 +114,3 @@ def _by_value(value: object) -> Iterator[None]:
     finally:
         for module in modules:
             cloudpickle.unregister_pickle_by_value(module)
-
-
-def _local_modules(value: object) -> list[ModuleType]:
-    names = {
-        part.__name__ if isinstance(part, ModuleType) else part.__module__
-        for part in _reachable(value)
-        if isinstance(part, ModuleType | FunctionType | type)
-    }
-    return [sys.modules[name] for name in sorted(filter(_is_local, names)) if name in sys.modules]
-
-
-def _is_local(module_name: str | None) -> bool:
-    """Whether a module is the user's own, and not an installed one."""
-    if not module_name or module_name.partition(".")[0] in _OURS:
-        return False
-    module = sys.modules.get(module_name)
-    if module is None or module_name == "__main__":
-        return True
-    file = getattr(module, "__file__", None)
-    return file is not None and not any(Path(file).is_relative_to(root) for root in _INSTALLED)
-
-
-_OURS = {"isacnet", *(f"isacnet_{n}" for n in ("nodes", "planner", "fusion", "signal", "model"))}
-_INSTALLED = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
-
-
-def _reachable(value: object) -> Iterator[Any]:
-    """The object, and all the data and code that it leads to, short of installed packages."""
-    seen, waiting = {}, [value]
-    while waiting:
-        part: Any = waiting.pop()
-        if id(part) in seen and not isinstance(part, str | int | float | None):
-            continue
-        seen[id(part)] = part
-        yield part
-        waiting += _parts_of(part)
-
-
-def _parts_of(part: Any) -> list[Any]:
-    if isinstance(part, dict):
-        return [*part, *part.values()]
-    if isinstance(part, list | tuple):
-        return list(part)
-    if isinstance(part, set | frozenset):
-        return sorted(part, key=repr)
-    if isinstance(part, CodeType):
-        return list(part.co_consts)
-    if isinstance(part, staticmethod | classmethod | property):
-        return [part.fget if isinstance(part, property) else part.__func__]
-    if isinstance(part, FunctionType):
-        if not _is_local(part.__module__):
-            return [getattr(part, "__wrapped__", None)]
-        used = sorted(_names_in(part.__code__) & part.__globals__.keys())
-        cells = [cell.cell_contents for cell in part.__closure__ or () if "empty" not in repr(cell)]
-        return [part.__code__, part.__defaults__, *cells, *(part.__globals__[n] for n in used)]
-    if isinstance(part, ModuleType | type):
-        if not _is_local(part.__name__ if isinstance(part, ModuleType) else part.__module__):
-            return []
-        members = [item for name, item in vars(part).items() if not name.startswith("__")]
-        return [*members, *getattr(part, "__bases__", ()), vars(part).get("__init__")]
-    return [type(part), getattr(part, "__dict__", None), getattr(part, "__wrapped__", None)]
-
-
-def _names_in(code: CodeType) -> set[str]:
-    inner = (_names_in(one) for one in code.co_consts if isinstance(one, CodeType))
-    return set(code.co_names).union(*inner)

@@ -10,50 +10,47 @@ from isacnet_model.arrays import Bools, Floats
 from isacnet_model.downlink import channel_gain
 from isacnet_model.errors import InputError
 from isacnet_model.link_budget import nominal_state, power_budgets_w
-from isacnet_model.plan import BASELINES, Plan
+from isacnet_model.plan import Plan
 from isacnet_model.plan_check import check_plan
 from isacnet_model.scenario import Scenario
 from isacnet_model.units import thermal_noise_dbm
-from isacnet_planner.comb import comb_allocation
 from isacnet_planner.forced_lobes import place_in_search
-from isacnet_planner.patterns import pattern
-from isacnet_planner.problem import Allocation, Problem
-from isacnet_planner.random_masks import random_allocation
+from isacnet_planner.problem import Problem
+from isacnet_planner.schemes.base import Scheme
+from isacnet_planner.schemes.catalogue import scheme_of
 from isacnet_planner.waterfilling import Downlink
-
-# The largest grid that "paper" was measured to finish in ten minutes, with two transmitters.
-_PAPER_RES = 80 * 40
 
 
 def make_plan(
-    scenario: Scenario, state: Floats | None = None, allowed: Bools | None = None
+    scenario: Scenario,
+    state: Floats | None = None,
+    allowed: Bools | None = None,
+    scheme: Scheme | None = None,
 ) -> Plan:
-    """Plan by `scenario.planner.scheme`, or raise InputError saying what is possible.
+    """Plan by `scheme`, or else the scenario's, or raise InputError saying what is possible.
 
     `state` (2d,) is the planned-for state, in m and m/s; by default the nominal one.
     `allowed` (P, N, M) marks the REs on which each transmitter may sense; by default all.
     """
     started = time.perf_counter()
-    _require_size(scenario)
+    scheme = scheme or scheme_of(scenario)
     state = nominal_state(scenario) if state is None else np.asarray(state, float)
-    mask = pattern(scenario) if allowed is None else pattern(scenario) & allowed
+    mask = np.asarray(scheme.mask(scenario), float) * (1 if allowed is None else allowed)
     with threadpool_limits(1):  # more threads would change the rounding, and so the plan
         gain = channel_gain(scenario)
-        problem = Problem.of(scenario, state, gain, mask)
+        problem = Problem.of(scenario, state, gain, mask > 0)
         _require_rate(scenario, problem.downlink)
-        _require_aperture(scenario, problem)
-        allocation, bound = _allocate(scenario, problem)
+        _require_aperture(scheme, problem)
+        allocation, bound = scheme.allocate(problem, mask, scenario)
         budget_w = power_budgets_w(scenario)[:, None, None]
         data_w = allocation.data.reshape(mask.shape) * budget_w
         data_power_w = np.zeros_like(gain)
         if scenario.user:
             np.put_along_axis(data_power_w, gain.argmax(1)[:, None], data_w[:, None], axis=1)
-        plan = Plan(
-            allocation.sensing * budget_w, data_power_w, gain, scenario.planner.scheme, bound
-        )
+        plan = Plan(allocation.sensing * budget_w, data_power_w, gain, scheme.name, bound)
         notes = [
             f"{miss}; {place_in_search(scenario, plan.sensing_power_w)}"
-            for miss in check_plan(scenario, plan, state)
+            for miss in check_plan(scenario, plan, scheme.meets_limit, state)
         ]
     for name, power in zip(scenario.tx_names, allocation.sensing, strict=True):
         if not power.any():
@@ -65,17 +62,6 @@ def highest_rate_bps_hz(scenario: Scenario) -> float:
     """The downlink's rate when every RE and all power carry data; 0 with no users."""
     with threadpool_limits(1):
         return Downlink(scenario, channel_gain(scenario)).highest_rate() if scenario.user else 0.0
-
-
-def _require_size(scenario: Scenario) -> None:
-    """The paper's algorithm takes time about linear in the transmitters and cubic in the REs."""
-    load = len(scenario.tx) * scenario.planner.sidelobe_oversampling / 2
-    most = int(_PAPER_RES / load ** (1 / 3))
-    if scenario.planner.scheme == "paper" and scenario.ofdm.res > most:
-        raise InputError(
-            f'planner.scheme: "paper" would take over ten minutes on {scenario.ofdm.res:,} REs; '
-            f'for this network it takes grids of up to {most:,}. Use "optimized"'
-        )
 
 
 def _require_rate(scenario: Scenario, downlink: Downlink) -> None:
@@ -97,27 +83,9 @@ def _noise_as_a_cause(scenario: Scenario) -> str:
     )
 
 
-def _require_aperture(scenario: Scenario, problem: Problem) -> None:
+def _require_aperture(scheme: Scheme, problem: Problem) -> None:
     if not problem.observes(problem.may_sense):
         raise InputError(
-            f'planner.scheme: the REs that "{scenario.planner.scheme}" may sense on cannot fix '
+            f'planner.scheme: the REs that "{scheme.name}" may sense on cannot fix '
             "both position and velocity; a transmitter needs two subcarriers and two symbols"
         )
-
-
-def _allocate(scenario: Scenario, problem: Problem) -> tuple[Allocation, float | None]:
-    scheme = scenario.planner.scheme
-    if scheme == "random":
-        return random_allocation(problem, scenario.planner.random_density), None
-    if scheme == "comb":
-        return comb_allocation(problem, scenario), None
-    # CVXPY takes a second to load, so only the schemes that use it import it.
-    from isacnet_planner.optimized import optimise, optimise_near_limit
-
-    if scheme == "paper":
-        from isacnet_planner.paper import paper_algorithm
-
-        return paper_algorithm(problem)
-    if scheme in BASELINES:
-        return optimise_near_limit(problem), None
-    return optimise(problem)

@@ -3,11 +3,15 @@ import pytest
 
 from isacnet_model.errors import InputError
 from isacnet_model.plan import summarise_plan
-from isacnet_planner.patterns import pattern
 from isacnet_planner.planning import make_plan
+from isacnet_planner.schemes.catalogue import scheme_of
 from scenarios import stations
 
 THREE = stations([-80, 80], [80, -80], [0, 100])
+
+
+def pattern(scenario):
+    return scheme_of(scenario).mask(scenario)
 
 
 @pytest.mark.parametrize(

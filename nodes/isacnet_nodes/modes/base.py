@@ -90,5 +90,5 @@ class Mode:
         """Whether it has a version of its own of that method."""
         return getattr(type(self), method) is not getattr(Mode, method)
 
-    def __repr__(self) -> str:
-        return f"<mode {getattr(self, 'name', 'with no name')}>"
+    def __str__(self) -> str:
+        return getattr(self, "name", repr(self))

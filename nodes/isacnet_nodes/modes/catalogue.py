@@ -1,4 +1,4 @@
-"""Our own modes, by name."""
+"""Modes by name."""
 
 import difflib
 import re
@@ -7,6 +7,8 @@ from functools import cache
 from importlib import import_module
 
 from isacnet_model.errors import InputError
+from isacnet_model.scenario import Scenario
+from isacnet_nodes.modes.base import Mode
 from isacnet_nodes.modes.built_in import BuiltIn
 
 # The files of this folder that define a `Kind`. Where `auto` has a tie, the earlier one wins.
@@ -36,3 +38,18 @@ def built_in(name: str, others: Iterable[str] = ()) -> BuiltIn:
         f"unknown mode {name!r}; {hint}The modes are {', '.join([*forms, *others])}; "
         "one of your own comes in with --plugin"
     )
+
+
+def modes_of(scenario: Scenario, others: Iterable[str] = ()) -> tuple[Mode, ...]:
+    """Raises InputError for a name that is not known, or a mode that cannot work there."""
+    modes: list[Mode] = []
+    for name in scenario.fusion.modes:
+        try:
+            if theirs := scenario.plugins.get(("mode", name)):
+                modes.append(theirs.with_limit(scenario.cluster.plugin_timeout_s))
+            else:
+                modes.append(built_in(name, others))
+            modes[-1].check(scenario)
+        except InputError as error:
+            raise InputError(f"fusion.modes: {error}") from None
+    return tuple(modes)

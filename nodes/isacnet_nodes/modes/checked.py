@@ -1,7 +1,6 @@
 """A mode's steps as the nodes take them: whatever it gives back is checked."""
 
-import contextlib
-from collections.abc import Iterator
+from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
@@ -9,25 +8,16 @@ import numpy as np
 from isacnet_fusion.estimate import NO_DETECTION, Verdict
 from isacnet_fusion.received import Contribution, Reports
 from isacnet_model.arrays import Complexes, Floats
-from isacnet_model.errors import RunError
 from isacnet_model.limits import MAX_SNR_DB, MAX_TARGETS
 from isacnet_model.units import power_ratio
-from isacnet_nodes.guard import UsersFault
+from isacnet_nodes.guard import UsersFault, blamed
 from isacnet_nodes.modes.base import BoundContext, Mode, Samples
 from isacnet_nodes.modes.context import Context, FusionContext
 from isacnet_nodes.wire.encoding import longest_payload_bytes
 
 
-class ModeFailure(RunError):
-    """The whole message, with the mode, the frame and the place."""
-
-
-@contextlib.contextmanager
-def blaming(mode: Mode, when: str) -> Iterator[None]:
-    try:
-        yield
-    except UsersFault as fault:
-        raise ModeFailure(f"the mode {mode.name} failed {when}: {fault}") from None
+def blaming(mode: Mode, when: str) -> AbstractContextManager[None]:
+    return blamed(f"the mode {mode.name} failed {when}")
 
 
 def encoded(mode: Mode, samples: Complexes, context: Context) -> bytes:

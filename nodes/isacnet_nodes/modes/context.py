@@ -3,13 +3,13 @@
 The truth is in none of it. Steps that need Numba import it when they are first used.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from isacnet_fusion.estimate import Verdict
+from isacnet_fusion.estimate import NO_DETECTION, Verdict
 from isacnet_fusion.received import Contribution, Reports
 from isacnet_model.arrays import Bools, Complexes, Floats
 from isacnet_model.geometry import Deployment
@@ -119,6 +119,7 @@ class FusionContext:
         self.frame, self.geometry, self.pilots = frame, fuser.deployment, fuser.pilots
         self.max_targets, self.threshold = fuser.max_targets, threshold
         self.best_score = -np.inf  # of the searches so far
+        self._has_searched = False
 
     @cached_property
     def generator(self) -> np.random.Generator:
@@ -136,9 +137,17 @@ class FusionContext:
         return self._noted(self._fuser.least_squares(received, weighted, self.threshold))
 
     def given(self, received: list[Contribution], states: Floats) -> Verdict:
-        """For states (T, 2d) found some other way: their covariances and scores."""
-        return self._fuser.given(received, states)
+        """For states (T, 2d) found some other way: their covariances and scores.
+
+        Unless a search has already held the frame to the threshold, each score is held to it.
+        """
+        verdict = self._fuser.given(received, states)
+        if self._has_searched or self.threshold is None or verdict.basis is None:
+            return verdict
+        self.best_score = max([self.best_score, *(one.score for one in verdict.estimates)])
+        kept = tuple(one for one in verdict.estimates if one.score > self.threshold)
+        return replace(verdict, estimates=kept) if kept else Verdict(NO_DETECTION)
 
     def _noted(self, verdict: Verdict) -> Verdict:
-        self.best_score = max(self.best_score, verdict.score)
+        self.best_score, self._has_searched = max(self.best_score, verdict.score), True
         return verdict

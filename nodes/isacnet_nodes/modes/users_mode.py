@@ -1,35 +1,43 @@
 """A user's mode, with every call under guard."""
 
 import copy
-import pickle
-from typing import Any
+from typing import Any, Self
 
 from isacnet_fusion.received import Contribution
 from isacnet_model.arrays import Complexes, Floats
 from isacnet_model.errors import InputError
-from isacnet_model.pilots import Pilots
 from isacnet_model.scenario import Scenario
-from isacnet_nodes.guard import Guard
+from isacnet_nodes.guard import blamed, guarded
 from isacnet_nodes.modes.base import BoundContext, Mode
 from isacnet_nodes.modes.context import Context, FusionContext
 from isacnet_nodes.portable import Portable
 
+_STEPS = ("encode", "decode", "fuse", "bound", "check")
+
 
 class UsersMode(Mode):
-    def __init__(self, theirs: Mode, limit_s: float) -> None:
+    """Every copy starts from the mode as it was given.
+
+    It claims no fixed `payload_bytes`: a wrong length would pass for a stranger's message.
+    """
+
+    def __init__(self, theirs: Mode) -> None:
         self.name, self.needs_grid = theirs.name, bool(theirs.needs_grid)
         self.adds_noise, self.code = bool(theirs.adds_noise), Portable(theirs)
-        self.guard = Guard(limit_s)
-        try:  # now, and not in the middle of a run or on one backend only
-            pickle.dumps(copy.deepcopy(self.code))
-        except Exception as error:
-            raise InputError(
-                f"the mode {self.name} cannot be copied to the nodes: {error}. "
-                "Open files, locks and the like in encode or decode, not before"
-            ) from None
+        self._steps = {step for step in _STEPS if Mode.replaces(theirs, step)}
+        self._limit_s = 0.0
+        self._theirs: Mode | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_theirs": None}
+
+    def with_limit(self, limit_s: float) -> Self:
+        other = copy.copy(self)
+        other._limit_s = limit_s
+        return other
 
     def replaces(self, method: str) -> bool:
-        return Mode.replaces(self.code.value, method)
+        return method in self._steps
 
     def encode(self, samples: Complexes, context: Context) -> bytes:
         payload: bytes = self._call("encode", samples.copy(), context)  # other modes get it next
@@ -46,13 +54,17 @@ class UsersMode(Mode):
         return covariance
 
     def check(self, scenario: Scenario) -> None:
-        self._call("check", scenario)
+        """On a copy that is thrown away, since the scenario holds the truth."""
+        with blamed(f"the mode {self.name} failed before the first frame"):
+            copy.copy(self)._call("check", scenario, passing=(InputError,))
 
-    def payload_bytes(self, pilots: Pilots, links: int) -> int | None:
-        return None  # a wrong length would pass for a stranger's message, and never be reported
+    def _call(self, step: str, *arguments: Any, passing: tuple[type[Exception], ...] = ()) -> Any:
+        if step not in self._steps:
+            return getattr(Mode, step)(self, *arguments)
 
-    def _call(self, method: str, *arguments: Any) -> Any:
-        bound = getattr(self.code.value, method)
-        if method not in ("encode", "decode") and not self.replaces(method):
-            return bound(*arguments)
-        return self.guard.call(bound, *arguments)
+        def work() -> Any:
+            if self._theirs is None:
+                self._theirs = self.code.fresh()
+            return getattr(self._theirs, step)(*arguments)
+
+        return guarded(step, work, self._limit_s, passing)

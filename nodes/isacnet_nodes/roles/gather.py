@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
+from isacnet_nodes.guard import PluginFailure
 from isacnet_nodes.job import MOST_FRAMES_IN_FLIGHT
-from isacnet_nodes.modes.checked import ModeFailure
 from isacnet_nodes.wire.encoding import BadMessage
 from isacnet_nodes.wire.messages import DRIVER, Down, Failure, Message, Outbox, PlanPush, Tick
 from isacnet_nodes.wire.schedule import NodePlan
@@ -14,7 +14,6 @@ from isacnet_nodes.wire.schedule import NodePlan
 Part = TypeVar("Part")
 Key = tuple[str, int]  # the sender, and which of its messages for the frame
 
-_LONGEST_REASON = 4000  # characters at either end
 _MOST_FRAMES_HELD = 4 * MOST_FRAMES_IN_FLIGHT
 
 
@@ -106,9 +105,7 @@ def until_a_mode_fails(gatherer: Gatherer[Part], work: Callable[[Frame[Part]], O
     for frame in gatherer.complete_frames():
         try:
             outbox += work(frame)
-        except ModeFailure as failure:
-            gatherer.is_halted, reason = True, str(failure).encode(errors="replace").decode()
-            if len(reason) > 2 * _LONGEST_REASON:
-                reason = f"{reason[:_LONGEST_REASON]}\n...\n{reason[-_LONGEST_REASON:]}"
-            outbox.append((DRIVER, Failure(frame.tick.frame, reason)))
+        except PluginFailure as failure:
+            gatherer.is_halted = True
+            outbox.append((DRIVER, Failure(frame.tick.frame, str(failure))))
     return outbox

@@ -12,6 +12,7 @@ from isacnet_model.geometry import position_of
 from isacnet_model.link_budget import nominal_state
 from isacnet_model.pilots import Pilots
 from isacnet_model.plan import Plan
+from isacnet_nodes.guard import PluginFailure
 from isacnet_nodes.job import Job
 from isacnet_nodes.roles.auto import Choice, FormatChooser
 from isacnet_nodes.wire import messages
@@ -40,11 +41,17 @@ class Planner:
                     return self._push(self._first_schedule(message))
                 except InputError as refusal:
                     return [(DRIVER, messages.Refusal(str(refusal)))]
+                except PluginFailure as failure:
+                    return [(DRIVER, messages.Failure(0, str(failure)))]
             case Feedback():
                 if (request := message.request) is None:
                     return []
-                if schedule := self._next_schedule(request, message):
-                    return self._push(schedule)
+                try:
+                    if schedule := self._next_schedule(request, message):
+                        return self._push(schedule)
+                except PluginFailure as failure:
+                    reason = f"in the plan for frame {request.from_frame}, {failure}"
+                    return [(DRIVER, messages.Failure(request.from_frame, reason))]
                 unchanged = Planned(request.version, request.from_frame, notes=tuple(self._notes))
                 return [(DRIVER, unchanged)]
             case Planned():  # after a restart: the plan in force

@@ -7,10 +7,10 @@ import numpy as np
 from isacnet_model.arrays import Bools, Floats, Ints
 from isacnet_model.errors import InputError
 from isacnet_model.scenario import Scenario
-from isacnet_planner.patterns import comb_sizes, comb_teeth
 from isacnet_planner.problem import Allocation, Problem, shapes_of
 from isacnet_planner.refusals import rate_refusal
-from isacnet_planner.split import best_split, with_data
+from isacnet_planner.schemes.base import WholeGrid, filled
+from isacnet_planner.schemes.prs import comb_sizes, comb_teeth
 
 # TS 38.211: a resource takes whole periods of its comb, on so many symbols in a row of a slot.
 _LENGTHS = (2, 4, 6, 12)
@@ -19,7 +19,19 @@ _SLOT_GAPS = (1, 2, 4, 8, 16, 32)  # from one repetition to the next
 _TIE = 1.1  # CRBs this close give RMSEs within 5%, the width of a study's interval
 
 
-def comb_allocation(problem: Problem, scenario: Scenario) -> Allocation:
+class Comb(WholeGrid):
+    name = "comb"
+
+    def allocate(
+        self, problem: Problem, mask: Floats, scenario: Scenario
+    ) -> tuple[Allocation, None]:
+        return _allocation(problem, scenario), None
+
+
+SCHEMES = (Comb(),)
+
+
+def _allocation(problem: Problem, scenario: Scenario) -> Allocation:
     """The layout with the lowest CRB that carries the rate, among the most frequent that do.
 
     Layouts that meet the sidelobe limit come first, and lower sidelobes settle a tie.
@@ -33,7 +45,7 @@ def comb_allocation(problem: Problem, scenario: Scenario) -> Allocation:
                 continue
             if leanest is None or np.count_nonzero(shape) < np.count_nonzero(leanest):
                 leanest = shape
-            if np.count_nonzero(shape) <= problem.max_res and (one := _filled(problem, shape)):
+            if np.count_nonzero(shape) <= problem.max_res and (one := filled(problem, shape)):
                 found.append(one)
         if found:
             return _best(problem, found)
@@ -54,14 +66,6 @@ def _layouts(problem: Problem, sizes: list[int]) -> Iterator[list[Bools]]:
         if gap == 1 or gap * _SLOT_SYMBOLS < symbols:
             place = np.arange(symbols) % (gap * _SLOT_SYMBOLS)
             yield [mask(size, place, n) for size in sizes for n in _LENGTHS if n % size == 0]
-
-
-def _filled(problem: Problem, shape: Floats) -> Allocation | None:
-    if problem.downlink.needed and shape.any(0).all():
-        return None
-    split = best_split(problem, shape)
-    found = with_data(problem, shape * split.total[:, None, None], split.assignment)
-    return found if found and problem.crb(found) < np.inf else None
 
 
 def _best(problem: Problem, found: list[Allocation]) -> Allocation:

@@ -4,13 +4,27 @@ import numpy as np
 
 from isacnet_model.arrays import Floats
 from isacnet_model.errors import InputError
+from isacnet_model.scenario import Scenario
 from isacnet_model.streams import Stream
 from isacnet_planner.problem import Allocation, Problem, shapes_of
 from isacnet_planner.refusals import rate_refusal
+from isacnet_planner.schemes.base import WholeGrid
 from isacnet_planner.split import best_split, with_data
 
 
-def random_allocation(problem: Problem, density: float | None) -> Allocation:
+class Random(WholeGrid):
+    name = "random"
+
+    def allocate(
+        self, problem: Problem, mask: Floats, scenario: Scenario
+    ) -> tuple[Allocation, None]:
+        return _allocation(problem, scenario.planner.random_density), None
+
+
+SCHEMES = (Random(),)
+
+
+def _allocation(problem: Problem, density: float | None) -> Allocation:
     """At `density`, or at the one with the lowest CRB among those nearest the sidelobe limit."""
     res = problem.allowed[0].size
     if density is None:

@@ -1,10 +1,11 @@
-"""The baselines' regular patterns: the REs on which each transmitter may sense."""
+"""`prs`: the optimiser, with each transmitter kept to its offset of NR's positioning comb."""
 
 import numpy as np
 
 from isacnet_model.arrays import Bools, Ints
 from isacnet_model.errors import InputError
 from isacnet_model.scenario import Scenario
+from isacnet_planner.schemes.base import Scheme
 
 # TS 38.211: how far the comb of the positioning reference signal shifts on successive symbols.
 _PRS_SHIFTS = {
@@ -15,20 +16,15 @@ _PRS_SHIFTS = {
 }
 
 
-def pattern(scenario: Scenario) -> Bools:
-    """(P, N, M) for the scenario's scheme; the whole grid for one that has no pattern."""
-    count, scheme = len(scenario.tx), scenario.planner.scheme
-    subcarriers, symbols = scenario.ofdm.shape
-    n, m = np.indices(scenario.ofdm.shape)
-    if scheme == "prs":
-        owner = comb_teeth(comb_sizes(scenario)[0], n, m)
-    elif scheme in ("tdb", "tdi"):
-        owner = m * count // symbols if scheme == "tdb" else m % count
-    elif scheme in ("fdb", "fdi"):
-        owner = n * count // subcarriers if scheme == "fdb" else n % count
-    else:
-        return np.ones((count, subcarriers, symbols), bool)
-    return np.asarray(owner == np.arange(count)[:, None, None])
+class Prs(Scheme):
+    name, optimise_within = "prs", True
+
+    def mask(self, scenario: Scenario) -> Bools:
+        owner = comb_teeth(comb_sizes(scenario)[0], *np.indices(scenario.ofdm.shape))
+        return np.asarray(owner == np.arange(len(scenario.tx))[:, None, None])
+
+
+SCHEMES = (Prs(),)
 
 
 def comb_teeth(size: int, subcarrier: Ints, symbol: Ints) -> Ints:

@@ -1,0 +1,1 @@
+"""Schemes: on which REs each transmitter senses. One file per kind."""
