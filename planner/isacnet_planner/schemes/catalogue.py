@@ -27,10 +27,10 @@ def scheme_of(scenario: Scenario, others: Iterable[str] = ()) -> Scheme:
         return scheme
     names = [*built_in_schemes(), *others]
     nearest = difflib.get_close_matches(name, names, n=1)
-    hint = f"did you mean {nearest[0]!r}? " if nearest else ""
+    hint = f"; did you mean {nearest[0]!r}?" if nearest else ""
     raise InputError(
-        f"planner.scheme: unknown scheme {name!r}; {hint}The schemes are {', '.join(names)}; "
-        "one of your own comes in with --plugin"
+        f"planner.scheme: must be {', '.join(map(repr, names))} or one that --plugin brings in, "
+        f"not {name!r}{hint}"
     )
 
 
