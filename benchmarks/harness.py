@@ -34,7 +34,7 @@ class SignalPath:
         targets = scenario.fusion.max_targets
         self._sites = [Site(deployment, self.pilots, q, targets, scenario.seed) for q in receivers]
         self.fuser = Fuser(deployment, self.pilots, targets)
-        self._thresholds = Thresholds(built_in(mode), self._sites, dict.fromkeys(receivers, mode))
+        self.thresholds = Thresholds(built_in(mode), self._sites, dict.fromkeys(receivers, mode))
 
     def maps(self, frame):
         """Synthesis, and every link's delay-Doppler map."""
@@ -55,11 +55,12 @@ class SignalPath:
             received.append(decoded(mode, encoded(mode, samples, context), context))
         return received
 
-    def fuse(self, received):
+    def fuse(self, received, threshold=None):
         """The estimates, and the judging of their fit."""
-        threshold = self._rate and self._thresholds.for_detection(received, self._rate)
+        if self._rate and threshold is None:
+            threshold = self.thresholds.for_detection(received, self._rate)
         verdict = self._modes[0].fuse(received, FusionContext(self.fuser, 0, threshold, 0))
-        self.fuser.qualities(verdict, lambda: self._thresholds.for_weakness(received))
+        self.fuser.qualities(verdict, lambda: self.thresholds.for_weakness(received))
         return verdict
 
 

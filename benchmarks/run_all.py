@@ -6,7 +6,10 @@ from pathlib import Path
 
 BENCHMARKS = (
     "against_sionna",
+    "against_release",
     "pipeline",
+    "search",
+    "false_alarms",
     "growth",
     "network",
     "whole_runs",
@@ -22,7 +25,7 @@ def main():
     for name in sys.argv[1:] or BENCHMARKS:
         print(f"\n== {name}", flush=True)
         script = Path(__file__).with_name(f"{name}.py")
-        if subprocess.run([sys.executable, script], timeout=1800, check=False).returncode:
+        if subprocess.run([sys.executable, script], timeout=3600, check=False).returncode:
             failed.append(name)
     if failed:
         sys.exit(f"failed: {', '.join(failed)}")

@@ -16,7 +16,7 @@ from isacnet_signal.tables import LinkFit, Tables
 # Lengths are in the fit's metric. In it a main lobe ends at 1.4 to 2.6, and the next peak is at
 # 2.8 or more.
 _LONGEST_STEP = 0.7
-_SAME_LOBE = 1.6
+_SAME_LOBE, _SAME_TOP = 1.6, 0.1
 # On a main lobe, a step promises just what one target has left to gain. Several can gain more by
 # making room for each other. A climb is given up if this many times the promise would not do.
 _HOPE_ALONE, _HOPE_TOGETHER = 1.5, 3.0
@@ -30,6 +30,8 @@ class Starts(NamedTuple):
     states: Floats  # (C, T, 2d); each becomes its top
     ceiling: Floats  # (C,) the most that it can reach; it becomes its value, or -inf
     promise: Floats  # (C,)
+    # Whether maxima may be sharper and closer together than main lobes. Then no climb is cut short.
+    fine: bool = False
 
 
 class _Room(NamedTuple):
@@ -111,7 +113,7 @@ def _climb(
             if was_last:
                 break
             full_gain, gain, length = _step(frame, fit, value, radius, room)
-            if value + hope * full_gain < needed:
+            if value + hope * full_gain < needed and not starts.fine:
                 break
             # In a narrow, bent valley a short step gains little although much is left.
             was_last = is_settled(value, min(full_gain, _PATIENCE * gain))
@@ -138,13 +140,13 @@ def _copy(source: Floats, out: Floats) -> None:
 
 @inner
 def _is_on_known_slope(
-    frame: Frame, state: Floats, starts: Starts, room: _Room, known: int
+    frame: Frame, state: Floats, starts: Starts, room: _Room, known: np.int64
 ) -> bool:
     move = room.step[: len(state)]
     for top in range(known):
         for a in range(len(state)):
             move[a] = state[a] - starts.states[room.known[top], 0, a]
-        if _length(frame, room.metrics[top], move) < _SAME_LOBE:
+        if _length(frame, room.metrics[top], move) < (_SAME_TOP if starts.fine else _SAME_LOBE):
             return True
     return False
 

@@ -1,9 +1,11 @@
 """What the receivers sent about one frame: echoes, reports or both, on the links of a space."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from isacnet_fusion.ceilings import Ceilings, ceilings_of
 from isacnet_fusion.climb import Starts, climb
 from isacnet_fusion.likelihood import Fit
 from isacnet_fusion.peak_lists import NO_REPORTS, PeakLists
@@ -23,6 +25,10 @@ class Evidence:
     @property
     def echo_links(self) -> int:
         return len(self.tables.tx)
+
+    @cached_property
+    def ceilings(self) -> Ceilings:
+        return ceilings_of(self.tables)
 
     def refine(self, states: Floats, needed: float = -np.inf) -> Fit:
         """From states (T, 2d) to the nearest maximum. It gives up if `needed` is out of reach."""

@@ -11,7 +11,7 @@ from isacnet_fusion.evidence import Evidence
 from isacnet_fusion.peak_lists import PeakLists
 from isacnet_fusion.quality import qualities
 from isacnet_fusion.received import Contribution, Reports
-from isacnet_fusion.search import search
+from isacnet_fusion.search import Search, search
 from isacnet_fusion.space import Space
 from isacnet_fusion.targets import TargetSearch
 from isacnet_fusion.verdicts import estimates_of, least_squares_verdict, verdict_on
@@ -40,7 +40,7 @@ class Fuser:
         if (evidence := self.evidence(received)) is None:
             return Verdict(TOO_FEW_LINKS)
         several = self.max_targets > 1 and threshold is not None
-        found = search(evidence, -np.inf if threshold is None else threshold, any_will_do=several)
+        found = Search(any_will_do=several)(evidence, -np.inf if threshold is None else threshold)
         if found.fit is None:
             return Verdict(
                 TOO_FEW_LINKS if threshold is None else NO_DETECTION, capped=found.capped

@@ -12,11 +12,15 @@ import numpy as np
 from isacnet_fusion.evidence import Evidence
 from isacnet_fusion.likelihood import Fit
 from isacnet_fusion.peak_lists import AGREEMENT, LIKELIHOOD, PeakLists
-from isacnet_fusion.search import SURE_STRENGTH, TIE, search
+from isacnet_fusion.search import SURE_STRENGTH, TIE, Search
 from isacnet_fusion.ties import distances
 from isacnet_model.arrays import Floats
 from isacnet_signal.correlator import FALSE_PATHS
 from isacnet_signal.resolution import resolve_paths
+
+# In log-likelihood: what a fit can lose by paths that are out of place, and leave no clear peak.
+_HIDDEN_MISFIT = 60.0
+_BY_AGREEMENT = Search(margin=0, fine=True, widest=1)
 
 
 def paths_of(evidence: Evidence, most: int, fit: Fit | None = None) -> Evidence:
@@ -45,7 +49,7 @@ def pair(paths: Evidence, most: int, first: Floats | None = None) -> Floats:
     states = [] if first is None else list(first)
     rest = paths if first is None else _without(paths, paths.refine(first))
     while len(states) < most and np.count_nonzero(rest.reports.strength.any(1)) >= axes:
-        fit = search(rest).fit
+        fit = _BY_AGREEMENT(rest).fit
         if fit is None or np.count_nonzero(fit.claims >= 0) < axes:
             break
         states.append(fit.states[0])
@@ -54,12 +58,14 @@ def pair(paths: Evidence, most: int, first: Floats | None = None) -> Floats:
 
 
 def other_pairings(evidence: Evidence, fit: Fit) -> Iterator[Floats]:
-    """Other sets of states (T, 2d) that put the same paths on every link, within the noise."""
+    """Other sets of states (T, 2d) that put nearly the same paths on every link."""
     targets = len(fit.states)
     # With one strength for a link's paths, every state that fits a path on each scores the same.
     strength = np.repeat(np.maximum(fit.own.min(1, keepdims=True), SURE_STRENGTH), targets, 1)
     exact = _as_evidence(evidence, fit.coordinates, strength, LIKELIHOOD)
-    found, tried = search(exact, strength[:, 0].sum() - TIE), fit.states
+    # The fit itself may miss its paths by a little, and a better one then differs by as much.
+    margin = min(_HIDDEN_MISFIT, TIE + (total := strength[:, 0].sum()) / 8)
+    found, tried = replace(_BY_AGREEMENT, margin=margin)(exact, total - margin), fit.states
     for state in () if found.fit is None else (found.fit.states, *found.rivals):
         if distances(fit, state).min() > 1 and np.abs(tried - state).max(1).min() > 1e-2:
             states = pair(_as_evidence(evidence, fit.coordinates, strength), targets, state)

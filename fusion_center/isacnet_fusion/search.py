@@ -7,12 +7,12 @@ import numpy as np
 
 from isacnet_fusion.box_scores import CEILING, PROMISE, RANK
 from isacnet_fusion.boxes import descend
-from isacnet_fusion.ceilings import ceilings_of
 from isacnet_fusion.climb import Starts, climb
 from isacnet_fusion.evidence import Evidence
 from isacnet_fusion.likelihood import Fit
-from isacnet_fusion.peak_lists import AGREEMENT, LEAST_SQUARES, LIKELIHOOD
+from isacnet_fusion.peak_lists import LEAST_SQUARES, LIKELIHOOD
 from isacnet_model.arrays import Floats
+from isacnet_model.pulse import pulse
 
 TIE = math.log(100)  # a rival that is less likely by under this factor has not been ruled out
 
@@ -33,70 +33,83 @@ _NOISE_PROMISE = 3.0  # per link: noise alone gives the best boxes up to 2.2
 class Found:
     fit: Fit | None = None  # None if no state reaches what was asked for
     value: float = -np.inf
-    rivals: tuple[Floats, ...] = ()  # each (1, 2d): the other tops within `TIE` of it
+    rivals: tuple[Floats, ...] = ()  # each (1, 2d): the other tops within the margin
     capped: bool = False  # boxes that promised more were left out of the widest beam
 
 
-def search(evidence: Evidence, at_least: float = -np.inf, any_will_do: bool = False) -> Found:
-    """Past the usual beam, each pass widens it while it leaves out a box that promises more."""
-    space, reports = evidence.space, evidence.reports
-    ceilings = ceilings_of(evidence.tables)
-    weight = np.ones(len(space.links))
-    if reports.rule == LIKELIHOOD:
-        strongest = np.concatenate([ceilings.highest, reports.strength.max(1)])
-        weight = SURE_STRENGTH / np.maximum(strongest, SURE_STRENGTH)
-    if reports.rule != LEAST_SQUARES and not evidence.echo_links:
-        at_least = max(at_least, 1e-300)  # a box in which no peak has a say scores 0
+@dataclass(frozen=True)
+class Search:
+    """How thoroughly to look."""
 
-    margin = 0.0 if reports.rule == AGREEMENT else TIE
-    found, beam, usual = Found(), _FIRST_BEAM, _BEAM[space.dimensions]
-    past_noise = SURE_STRENGTH + _NOISE_PROMISE * len(space.links)
-    if reports.rule == LEAST_SQUARES:  # it has few maxima, and its boxes promise their ceilings
-        usual, past_noise = usual // 4, np.inf
-    widest = max(_MOST_LINK_BOXES // len(space.links), usual)
-    while True:
-        needed = max(at_least, found.value - margin)
-        leaves, left_out = descend(space.frame, ceilings, reports, weight, needed, beam)
-        if len(leaves):
-            found = _climb_leaves(evidence, leaves, found, at_least, beam)
-        if left_out == -np.inf or (any_will_do and found.fit is not None):
-            break
-        if beam >= usual and left_out < max(at_least, found.value, past_noise):
-            break
-        if beam >= widest:
-            return replace(_with_mirror_image(evidence, found), capped=True)
-        beam = usual if beam < usual else min(beam * _WIDENING, widest)
-    return _with_mirror_image(evidence, found)
+    margin: float = TIE  # within which the best state's rivals are wanted
+    any_will_do: bool = False  # stop at the first state that scores enough
+    fine: bool = False  # see `Starts`
+    widest: float = math.inf  # the most by which the usual beam is widened
+
+    def __call__(self, evidence: Evidence, at_least: float = -np.inf) -> Found:
+        """Past the usual beam, each pass widens it while it leaves out a box that promises more."""
+        space, reports, ceilings = evidence.space, evidence.reports, evidence.ceilings
+        links, usual = len(space.links), _BEAM[space.dimensions]
+        weight, past_noise = np.ones(links), SURE_STRENGTH + _NOISE_PROMISE * links
+        if reports.rule == LIKELIHOOD:
+            strongest = np.concatenate([ceilings.highest, reports.strength.max(1)])
+            weight = SURE_STRENGTH / np.maximum(strongest, SURE_STRENGTH)
+        if reports.rule == LEAST_SQUARES:  # it has few maxima, and its boxes promise their ceilings
+            usual, past_noise = usual // 4, np.inf
+        elif not evidence.echo_links:
+            at_least = max(at_least, 1e-300)  # a box in which no peak has a say scores 0
+        widest = round(max(min(_MOST_LINK_BOXES // links, usual * self.widest), usual))
+
+        found, beam = Found(), _FIRST_BEAM
+        while True:
+            pulse()
+            needed = max(at_least, found.value - self.margin)
+            leaves, left_out = descend(space.frame, ceilings, reports, weight, needed, beam)
+            if len(leaves):
+                found = self._climb(evidence, leaves, found, at_least, beam)
+            if left_out == -np.inf or (self.any_will_do and found.fit is not None):
+                break
+            if beam >= usual and left_out < max(at_least, found.value, past_noise):
+                break
+            if beam >= widest:
+                found = replace(found, capped=True)
+                break
+            beam = usual if beam < usual else min(beam * _WIDENING, widest)
+        return _with_mirror_image(evidence, found, self.margin)
+
+    def _climb(
+        self, evidence: Evidence, leaves: Floats, found: Found, at_least: float, beam: int
+    ) -> Found:
+        axes = evidence.space.dimensions
+        leaves = leaves[np.argsort(-leaves[:, RANK], kind="stable")]
+        states = leaves[:, None, [*range(axes), *range(3, 3 + axes)]]
+        bounds = leaves[:, (CEILING, PROMISE)]
+        if found.fit is not None:  # first, so that no other start climbs it again
+            states = np.concatenate([found.fit.states[None], states])
+            bounds = np.concatenate([[(np.inf, np.inf)], bounds])
+        ceiling, promise = bounds.T.copy()
+        starts = Starts(np.ascontiguousarray(states), ceiling, promise, self.fine)
+        most = beam if self.fine else min(beam // _BOXES_PER_CLIMB, _MOST_CLIMBS)
+        frame, tables, reports = evidence.space.frame, evidence.tables, evidence.reports
+        fit = climb(frame, tables, reports, starts, at_least - TIE, self.margin, most)
+        if (value := fit.value) < at_least:
+            return found
+        tied = starts.ceiling >= value - self.margin
+        tied[starts.ceiling.argmax()] = False
+        return Found(fit, value, tuple(starts.states[tied]))
 
 
-def _climb_leaves(
-    evidence: Evidence, leaves: Floats, found: Found, at_least: float, beam: int
-) -> Found:
-    axes = evidence.space.dimensions
-    leaves = leaves[np.argsort(-leaves[:, RANK], kind="stable")]
-    states = leaves[:, None, [*range(axes), *range(3, 3 + axes)]]
-    bounds = leaves[:, (CEILING, PROMISE)]
-    if found.fit is not None:  # first, so that no other start climbs it again
-        states = np.concatenate([found.fit.states[None], states])
-        bounds = np.concatenate([[(np.inf, np.inf)], bounds])
-    starts = Starts(np.ascontiguousarray(states), *bounds.T.copy())
-    frame, most = evidence.space.frame, max(min(beam // _BOXES_PER_CLIMB, _MOST_CLIMBS), 1)
-    fit = climb(frame, evidence.tables, evidence.reports, starts, at_least - TIE, TIE, most)
-    if (value := fit.value) < at_least:
-        return found
-    tied = starts.ceiling >= value - TIE
-    tied[starts.ceiling.argmax()] = False
-    return Found(fit, value, tuple(starts.states[tied]))
+search = Search()
 
 
-def _with_mirror_image(evidence: Evidence, found: Found) -> Found:
+def _with_mirror_image(evidence: Evidence, found: Found, margin: float) -> Found:
     """Near the stations' plane, a state and its image can lie in one box."""
     if found.fit is None or (image := evidence.space.mirror_image(found.fit.states[0])) is None:
         return found
-    other = evidence.refine(image[None], found.value - TIE)
-    if other.value < found.value - TIE:
+    other = evidence.refine(image[None], found.value - margin)
+    if other.value < found.value - margin:
         return found
     if other.value <= found.value:
         return replace(found, rivals=(*found.rivals, other.states))
-    rivals = (*found.rivals, found.fit.states) if found.value >= other.value - TIE else ()
-    return Found(other, other.value, rivals)
+    rivals = (*found.rivals, found.fit.states) if found.value >= other.value - margin else ()
+    return Found(other, other.value, rivals, found.capped)

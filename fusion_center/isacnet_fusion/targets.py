@@ -14,12 +14,16 @@ from isacnet_fusion.evidence import Evidence
 from isacnet_fusion.likelihood import Fit
 from isacnet_fusion.pairing import other_pairings, pair, paths_of
 from isacnet_fusion.quality import is_ghost, leaves_too_much
-from isacnet_fusion.search import TIE, search
+from isacnet_fusion.search import TIE, Found, Search, search
 from isacnet_fusion.ties import is_tie, unmatched
 from isacnet_model.arrays import Floats
 from isacnet_signal.resolution import SPARE_PATHS
 from isacnet_signal.tables import RIDGE
 
+_ANY = Search(any_will_do=True)
+# What other targets leave is full of ghosts, and a joint fit judges those better than a wide beam.
+_AMONG_OTHERS = Search(widest=8)
+_SEARCHES_PER_TARGET = 12
 _MOST_ROUNDS = 10
 _WORTH_A_ROUND = 0.1  # in log-likelihood: what half a standard deviation gains
 
@@ -28,14 +32,14 @@ class TargetSearch:
     def __init__(self, evidence: Evidence, max_targets: int, threshold: float) -> None:
         self._evidence, self._max_targets = evidence, max_targets
         self._threshold, self._room = threshold, max_targets + SPARE_PATHS
-        self.capped = False
+        self.capped, self._searches_left = False, _SEARCHES_PER_TARGET * self._room
 
     def best(self, first: Fit) -> tuple[Fit, list[Floats]]:
         """From a first target that passes the threshold: the best set, and any that tie."""
         evidence = self._evidence
         # The tables are exact to a share of the echoes, and nothing below that is a target.
         self._threshold += 2 * RIDGE * first.value
-        if search(evidence.without(first), self._threshold, any_will_do=True).fit is None:
+        if _ANY(evidence.without(first), self._threshold).fit is None:
             found = search(evidence, first.value - TIE)
             self.capped |= found.capped
             return found.fit or first, list(found.rivals)
@@ -53,8 +57,15 @@ class TargetSearch:
                 break
             # A challenger that has not been pruned may owe its lead to a ghost.
             rivals, fit = [fit], max(self._settled(other.states), fit, key=self._merit)
-        fit = max([fit, *(one for one in rivals if is_tie(fit, one))], key=self._merit)
-        return fit, [other.states for other in rivals if is_tie(fit, other)]
+        tied = [one for one in (fit, *rivals) if is_tie(fit, one)]
+        fit = max(tied, key=self._merit)
+        return fit, [other.states for other in tied if other is not fit and is_tie(fit, other)]
+
+    def _one_more(self, rest: Evidence) -> Found:
+        """A target in what others have left; none once the frame has had its share of searches."""
+        self._searches_left -= 1
+        self.capped |= self._searches_left < 0
+        return Found() if self._searches_left < 0 else _AMONG_OTHERS(rest, self._threshold)
 
     def _merit(self, fit: Fit) -> float:
         return fit.value - self._threshold * len(fit.states)
@@ -72,7 +83,7 @@ class TargetSearch:
         if len(paired := pair(paths, self._room)):
             yield self._settled(paired)
         for t in np.argsort(fit.own.sum(0)).tolist():
-            found = search(evidence.without(fit, spared=t), self._threshold)
+            found = self._one_more(evidence.without(fit, spared=t))
             for (state,) in () if found.fit is None else (found.fit.states, *found.rivals[:1]):
                 states = np.vstack([np.delete(fit.states, t, 0), state])
                 if unmatched(fit, states)[t]:
@@ -85,7 +96,7 @@ class TargetSearch:
         """The nearest maximum, with as many targets added and dropped as raises its merit."""
         fit = pruned = self._pruned(self._evidence.refine(states), self._room)
         while len(fit.states) < self._room:
-            found = search(self._evidence.without(fit), self._threshold)
+            found = self._one_more(self._evidence.without(fit))
             if found.fit is None:
                 break
             fit = self._evidence.refine(np.vstack([fit.states, found.fit.states]))

@@ -7,16 +7,15 @@ import threading
 import time
 import traceback
 from collections.abc import Callable, Iterator
-from contextvars import ContextVar, copy_context
+from contextvars import copy_context
 from typing import Any
 
 from isacnet_model.errors import RunError
+from isacnet_model.pulse import PULSE, pulse
 from isacnet_nodes.reach import is_our_file
 
 _LOOK_EVERY_S = 0.1
 _HALF_A_MESSAGE = 2000  # in characters: it must fit into one of the wire's
-# What a node calls while it waits, to show that it is alive.
-PULSE: ContextVar[Callable[[], None]] = ContextVar("pulse", default=lambda: None)
 
 
 class UsersFault(RunError):
@@ -66,7 +65,7 @@ def guarded(
                 f"{step} did not return in {limit_s:g} s (cluster.plugin_timeout_s). "
                 f"It was here:\n{_abandon(thread)}"
             )
-        PULSE.get()()
+        pulse()
     succeeded, result = outcome[0]
     if succeeded:
         return result

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Protocol
 
-from isacnet_nodes.guard import PULSE
+from isacnet_model.pulse import PULSE
 from isacnet_nodes.job import Job
 from isacnet_nodes.wire.encoding import BadMessage, decode, encode, longest_message_bytes
 from isacnet_nodes.wire.messages import FUSION, PLANNER, Message, Outbox

@@ -159,20 +159,27 @@ def without_paths(tables: Tables, coordinates: Floats, amplitude: Complexes) -> 
     rest = tables._replace(correlation=tables.correlation.copy())
     lines = np.empty((2, rest.correlation.shape[2] + 2 * TAPS))
     paths = np.ascontiguousarray(coordinates), np.ascontiguousarray(amplitude)
-    _subtract(rest, *paths, np.empty((2, 3, TAPS)), lines)
+    _subtract(rest, rest.ambiguity.ravel(), *paths, np.empty((2, 3, TAPS)), lines)
     return rest
 
 
 @compiled
 def _subtract(
-    tables: Tables, coordinates: Floats, amplitude: Complexes, taps: Floats, lines: Floats
+    tables: Tables,
+    ambiguity: Floats,
+    coordinates: Floats,
+    amplitude: Complexes,
+    taps: Floats,
+    lines: Floats,
 ) -> None:
-    """A path's map is the ambiguity function, moved: by the same part of a cell in every cell."""
+    """A path's map is the ambiguity function, moved: by the same part of a cell in every cell.
+
+    `ambiguity` is the table's, flattened.
+    """
     links, rows, width = tables.correlation.shape
-    between_rows, moved = lines[0], lines[1]
+    between_rows, moved = lines[0], lines[1, :width]
+    high, wide = tables.ambiguity.shape[1], tables.ambiguity.shape[2] // 2
     for link in range(links):
-        ambiguity = tables.ambiguity[tables.tx[link]]
-        high, wide = ambiguity.shape[0], ambiguity.shape[1] // 2
         for t in range(amplitude.shape[1]):
             real, imag = amplitude[link, t].real, amplitude[link, t].imag
             if real == 0 and imag == 0:
@@ -182,18 +189,19 @@ def _subtract(
             top = set_taps(row, high - rows, taps[0])
             left = 2 * set_taps(column, wide - width // 2, taps[1])
             for i in range(rows):
-                for k in range(len(between_rows)):
-                    between_rows[k] = 0
-                for tap in range(TAPS):
-                    line, weight = ambiguity[top + i + tap, left:], taps[0, 0, tap]
-                    for k in range(len(between_rows)):
-                        between_rows[k] += weight * line[k]
+                first = (tables.tx[link] * high + top + i) * 2 * wide + left
+                _filter(ambiguity, first, 2 * wide, taps[0, 0], between_rows)
+                _filter(between_rows, 0, 2, taps[1, 0], moved)
                 out = tables.correlation[link, i]
-                for k in range(width):
-                    total = 0.0
-                    for tap in range(TAPS):
-                        total += taps[1, 0, tap] * between_rows[k + 2 * tap]
-                    moved[k] = total
                 for k in range(width // 2):
                     out[2 * k] -= real * moved[2 * k] - imag * moved[2 * k + 1]
                     out[2 * k + 1] -= real * moved[2 * k + 1] + imag * moved[2 * k]
+
+
+@inner
+def _filter(source: Floats, first: int, stride: int, taps: Floats, out: Floats) -> None:
+    for k in range(len(out)):
+        total = 0.0
+        for tap in range(TAPS):
+            total += taps[tap] * source[np.uint64(first + k + stride * tap)]
+        out[k] = total

@@ -134,7 +134,8 @@ def _fusion(rng, ofdm, quick):
     fusion = {"modes": ["slf", *(f"{m}{points}" if m == "plf-fft" else str(m) for m in lesser)]}
     if detecting:
         fusion["max_targets"] = count + _pick(rng, (0, 1, 2))
-        fusion["false_alarm"] = _pick(rng, (0.01, 0.1))
+        rate = _pick(rng, (0.01, 0.1))
+        fusion["false_alarm"] = 0.1 if quick else rate  # a lower rate takes longer to measure
     return count, fusion
 
 

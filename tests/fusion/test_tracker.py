@@ -64,3 +64,15 @@ def test_several_targets_keep_their_own_tracks():
         tracks = tracker.step([measured(rng, state) for state in states[order]])
     assert [track.hits for track in tracks] == [50, 50]
     assert np.array([track.state for track in tracks]) == pytest.approx(states[order], abs=0.2)
+
+
+def test_tracks_keep_their_numbers_where_two_targets_pass_through_one_point():
+    rng, tracker = np.random.default_rng(4), Tracker(3, 0.01, 0, False)
+    starts = np.array([[-1, 0, 50, 2, 0, 0], [0, -1, 50, 0, 2, 0.0]])
+    noise, numbers = 0.09 * np.eye(6), set()
+    for frame in range(100):
+        states = starts + 0.01 * frame * np.roll(starts * [0, 0, 0, 1, 1, 1], 3, 1)
+        order = rng.permutation(2)
+        seen = [Estimate(state + 0.3 * rng.standard_normal(6), noise, 0) for state in states[order]]
+        numbers |= set(zip(order, (track.number for track in tracker.step(seen)), strict=True))
+    assert len(numbers) == 2

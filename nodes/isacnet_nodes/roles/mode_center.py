@@ -15,9 +15,9 @@ from isacnet_fusion.received import Contribution
 from isacnet_fusion.tracker import Tracker
 from isacnet_model.arrays import Bools
 from isacnet_model.geometry import Deployment
+from isacnet_model.pulse import pulse
 from isacnet_model.scenario import Fronthaul, Fusion, Scenario
 from isacnet_model.streams import Stream
-from isacnet_nodes.guard import PULSE
 from isacnet_nodes.modes.base import Mode
 from isacnet_nodes.modes.checked import blaming, decoded, fused
 from isacnet_nodes.modes.context import Context, FusionContext, Site
@@ -89,7 +89,7 @@ class ModeCenter:
     def fuse(self, frame: int, deliveries: list[Delivery | None], repeats: list[int]) -> ModeResult:
         if frame < self._brief.warmup_frames:
             return ModeResult(WARMUP)
-        PULSE.get()()
+        pulse()
         links = tuple(
             self._carry(frame, q, delivery, repeats[q]) if delivery else LinkResult("silent")
             for q, delivery in enumerate(deliveries)

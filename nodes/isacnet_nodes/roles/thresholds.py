@@ -11,8 +11,8 @@ from isacnet_fusion.detection import measured_threshold, trials_for
 from isacnet_fusion.estimate import Verdict
 from isacnet_fusion.fuser import Fuser
 from isacnet_fusion.received import Contribution
+from isacnet_model.pulse import pulse
 from isacnet_model.streams import Stream, complex_noise
-from isacnet_nodes.guard import PULSE
 from isacnet_nodes.modes.base import Mode
 from isacnet_nodes.modes.built_in import BuiltIn
 from isacnet_nodes.modes.checked import blaming, decoded, encoded, fused
@@ -69,7 +69,7 @@ class Thresholds:
         stream, elsewhere = Stream(seed, "threshold"), Stream(seed, "threshold grid")
 
         def fuse_noise(trial: int, threshold: float) -> Verdict:
-            PULSE.get()()
+            pulse()
             draws, heard, received = stream.at(trial), np.zeros(len(pilots.counts), bool), []
             heard[draws.permutation(np.flatnonzero(pilots.counts))[:transmitters]] = True
             for q in sorted(draws.permutation(list(self._formats))[:receivers].tolist()):

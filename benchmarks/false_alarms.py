@@ -1,0 +1,58 @@
+"""False alarms on noise alone, against the rate asked for. They depend on the seed alone."""
+
+from harness import SignalPath, random_mask  # isort: skip  (it limits threads)
+
+import itertools
+import sys
+
+import numpy as np
+
+import isacnet
+
+MODES = ("slf", "slf-bfp3", "plf", "plf-fft512", "plf-top4")
+RATES = (0.1, 0.01)
+# Transmitters, receivers, axes and frames. Two links cannot fix a state in three dimensions.
+NETWORKS = ((1, 2, 2, 4000), (2, 2, 2, 4000), (4, 4, 2, 2000), (8, 8, 2, 1500))
+NETWORKS += ((1, 3, 3, 3000), (3, 3, 3, 1500), (8, 8, 3, 1000))
+
+
+def noise_only(transmitters, receivers, axes, speed_mps):
+    """Stations on masts around the paper's area."""
+    count = transmitters + receivers
+    angles = 2 * np.pi * (np.r_[0:count:2, 1:count:2] + 0.25) / count
+    sites = [
+        {"position_m": [113 * np.cos(a), 113 * np.sin(a), 20 + 5 * np.cos(3 * a)]} for a in angles
+    ]
+    settings = {
+        "tx": sites[:transmitters],
+        "rx": sites[transmitters:],
+        "target": [{"position_m": [0, 0, 80 * (axes == 3)]}],
+        "sensing.area_m": [[-70, 70], [-70, 70], [50, 150]][:axes],
+        "sensing.max_speed_mps": speed_mps,
+        "sensing.snr_db": -100,
+    }
+    return isacnet.load_scenario(None, settings)
+
+
+def over_rate_asked(scenario, mode, frames):
+    """A frame that passes the higher threshold passes the lower, so one search serves both."""
+    path = SignalPath(scenario, random_mask(scenario, 54), mode)
+    thresholds = [path.thresholds.for_detection(path.receive(0), rate) for rate in RATES]
+    verdicts = (path.fuse(path.receive(frame), min(thresholds)) for frame in range(frames))
+    scores = np.array([verdict.score for verdict in verdicts if verdict.estimates])
+    return [np.sum(scores >= t) / frames / rate for t, rate in zip(thresholds, RATES, strict=True)]
+
+
+def main():
+    print(f"False alarms a frame over the rate asked for, at {RATES[0]} and {RATES[1]}")
+    chosen = [NETWORKS[int(index)] for index in sys.argv[1:]] or NETWORKS
+    for (*network, frames), speed_mps in itertools.product(chosen, (1, 50)):
+        scenario, cells = noise_only(*network, speed_mps), []
+        for mode in MODES if network[0] < 3 else MODES[::2]:
+            cells.append("{} {:.2f}, {:.2f}".format(mode, *over_rate_asked(scenario, mode, frames)))
+        title = "{} x {}, {}-D".format(*network)
+        print(f"  {title}, {speed_mps} m/s, {frames} frames: {'; '.join(cells)}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
