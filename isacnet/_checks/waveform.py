@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from isacnet_model.arrays import Floats
-from isacnet_model.channel.clocks import ClockErrors
 from isacnet_model.channel.paths import Paths
+from isacnet_model.channel.radios import Radios
 from isacnet_model.channel.scene import Scene
 from isacnet_model.geometry import Deployment
 from isacnet_model.plan import Plan
@@ -73,7 +73,7 @@ def interference_warnings(
 ) -> list[str]:
     """Judged by the receiver that loses most SNR in any of `frames`, offsets included."""
     deployment, noise_w = Deployment.of(scenario), watts(scenario.sensing.noise_dbm)
-    clocks = [ClockErrors(scenario, q) for q in range(len(scenario.rx))]
+    clocks = [Radios(scenario, q) for q in range(len(scenario.rx))]
     sent_w = plan.sensing_power_w + plan.data_power_w.sum(1)
     leakage = Leakage(scenario.ofdm, sent_w, plan.sensing_power_w.sum(0))
     worst_loss, warnings = _NOTABLE_LOSS, []
@@ -81,10 +81,12 @@ def interference_warnings(
         truth = scene.truth(frame)
         targets = deployment.coordinates(np.zeros((0, 6)) if truth is None else truth.states)
         for q, name in enumerate(scenario.rx_names):
-            paths = clocks[q].apply(scene.paths(frame, q), frame)
+            paths = clocks[q].shifted(scene.paths(frame, q), frame)
             spilt_w = leakage.of(paths)
             own = targets[:, deployment.links_of(q)].swapaxes(0, 1)
-            echoes = clocks[q].apply(Paths(np.ones(own.shape[:2], complex), own), frame).coordinates
+            echoes = (
+                clocks[q].shifted(Paths(np.ones(own.shape[:2], complex), own), frame).coordinates
+            )
             kept = kept_power(echoes, scenario.ofdm)
             rise, fading = 1 + spilt_w.sum() / noise_w, 1 / max(kept.min(initial=1), 1e-6)
             if rise * fading > worst_loss:

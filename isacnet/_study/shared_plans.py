@@ -5,6 +5,7 @@ from typing import Any
 from isacnet_model.scenario import Fronthaul, Scenario
 
 _STATION_KEYS = {"clock_offset_s", "carrier_offset_hz", "ray_resource"}
+_STATION_KEYS |= {"gain_drift_db", "timing_jitter_s", "phase_noise_deg"}
 # What no plan depends on. A key that is missing here costs time, but never a wrong number.
 _NOT_PLANNED_FOR: dict[str, Any] = {
     **dict.fromkeys(("frames", "clutter", "channel", "fusion", "fronthaul", "cluster"), True),

@@ -101,6 +101,9 @@ class Station(Table):
     position_m: Vector
     clock_offset_s: Number = Field(default=0, ge=-1e-3, le=1e-3)
     carrier_offset_hz: Number = Field(default=0, ge=-1e6, le=1e6)
+    gain_drift_db: Number = Field(default=0, ge=0, le=10)
+    timing_jitter_s: Number = Field(default=0, ge=0, le=1e-3)
+    phase_noise_deg: Number = Field(default=0, ge=0, le=180)
     ray_resource: str | None = None
 
 

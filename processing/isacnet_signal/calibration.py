@@ -1,149 +1,48 @@
-"""Clock and carrier offsets of a receiver's links, measured on the direct path.
+"""Clock and carrier offsets of a receiver's links, measured on the static paths.
 
 A carrier offset gives every static path the same Doppler, and a new phase in every frame.
 A clock offset moves the direct path from the delay that the stations' positions give.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from isacnet_model.arrays import Complexes, Floats
-from isacnet_model.pilots import Pilots
-from isacnet_signal.clutter import WARMUP_REFITS, StaticResponse, static_part
-from isacnet_signal.correlator import Correlator, Echoes
-from isacnet_signal.resolution import paths_in
-from isacnet_signal.target_fit import TargetFit, settle
-from isacnet_signal.window import CELLS_PER_BIN, Window
+from isacnet_signal.frames import TINY, Frames, energy
 
-_MOST_STATIC_PATHS = 16
-_DIRECT_PATH_SHARE = 0.05  # the least, of all the static power
-_DOPPLER_OVERSAMPLING = 16
-_ROUGH_FITS = 6
-_PHASE_REFITS = 2
+_OVERSAMPLING = 16
 
 
-@dataclass(frozen=True)
-class Offsets:
-    delay_bins: Floats  # (P,)
-    doppler_bins: Floats  # (P,)
-
-    def align(
-        self, echoes: Echoes, response: StaticResponse, max_targets: int
-    ) -> tuple[Complexes, Complexes]:
-        """One frame (1, R) on true time and frequency, and the factor on its static paths."""
-        pilots = echoes.correlator.pilots
-        on_time = _undo(pilots, 0, self.delay_bins)
-        samples = echoes.samples * on_time * _undo(pilots, 1, self.doppler_bins)
-        static = response.samples(pilots) * on_time
-        phase = _link_phase(pilots, samples, static)
-
-        def refit(targets: TargetFit) -> Echoes:  # they pull at the static paths' phase
-            nonlocal phase
-            phase = phase * np.exp(1j * targets.amount_of(1j * phase * static))
-            return echoes.with_samples(samples - phase * static)
-
-        settle(echoes.with_samples(samples - phase * static), max_targets, refit, _PHASE_REFITS)
-        return samples, phase * on_time
+def common_doppler_bins(frames: Frames) -> Floats:
+    """(P,) the Doppler at which static paths, at any delays, explain the frames best."""
+    subcarriers, symbols = frames.correlator.pilots.shape
+    layout, matched = frames.layout, frames.samples * frames.sent.conj()
+    weighted = matched / np.sqrt(frames.subcarrier_w + TINY).take(layout.subcarrier)
+    spectra = np.zeros((len(frames.correlator.used), 2 * symbols))
+    for link, tx in enumerate(layout.tx.tolist()):
+        got = matched[link] != 0
+        lit, row = np.unique(layout.subcarrier[link, got] % subcarriers, return_inverse=True)
+        grid = np.zeros((len(lit), symbols), complex)
+        grid[row, layout.symbol[link, got] % symbols] = weighted[link, got]
+        spectra[tx] += (np.abs(np.fft.fft(grid, 2 * symbols)) ** 2).sum(0)
+    by_lag = np.fft.ihfft(spectra)[:, :symbols]
+    explained = np.fft.hfft(by_lag, symbols * _OVERSAMPLING)
+    dopplers = np.fft.fftfreq(explained.shape[1], 1 / symbols)
+    # A comb in time repeats the peak; the smallest offset is the likely one.
+    is_rival = explained >= explained.max(1, keepdims=True) * (1 - 1e-9)
+    return np.asarray(dopplers[np.where(is_rival, np.abs(dopplers), np.inf).argmin(1)])
 
 
-def calibrate(
-    warmup: Echoes, direct_delay_bins: Floats, max_targets: int
-) -> tuple[StaticResponse, Offsets]:
-    """From W frames (W, R), given where each direct path should lie (P,).
-
-    The response has the carrier offset taken out, and the clock offset left in.
-    """
-    pilots, frames = warmup.correlator.pilots, len(warmup.samples)
-    doppler = _common_doppler_bins(pilots, warmup.samples[0])
-    static = static_part(pilots, warmup.samples[0] * _undo(pilots, 1, doppler))
-    # Targets are ignored at first: until the delay is known, neither is their window.
-    for _ in range(_ROUGH_FITS):
-        steady = warmup.samples * _undo(pilots, 1, doppler)
-        phase = _link_phase(pilots, steady, static)
-        mean = (steady * phase.conj()).mean(0)
-        static = static_part(pilots, mean)
-        doppler = doppler + _doppler_error_bins(pilots, mean, static)
-    delay = _direct_delay_bins(pilots, static, direct_delay_bins) - direct_delay_bins
-    on_time = _undo(pilots, 0, delay)
-    static = static * on_time
-
-    def cleaned() -> Echoes:
-        aligned = warmup.samples * on_time * _undo(pilots, 1, doppler) * phase.conj()
-        return warmup.with_samples(aligned - static)
-
-    def static_or_drifting(samples: Complexes) -> Complexes:
-        drift = _doppler_error_bins(pilots, static + samples, static)[pilots.tx]
-        return static_part(pilots, samples) + drift * _doppler_slope(pilots, static)
-
-    def refit(targets: TargetFit) -> Echoes:
-        nonlocal static, doppler, phase
-        turning = np.broadcast_to(1j * static, warmup.samples.shape)
-        error = targets.allowing(turning).common_error(static_or_drifting)
-        phase = phase * np.exp(1j * targets.amount_of(turning, less=error))
-        drift = _doppler_error_bins(pilots, static + error, static)
-        doppler = doppler + drift
-        static = static_part(pilots, (static + error) * _undo(pilots, 1, drift))
-        return cleaned()
-
-    settle(cleaned(), max_targets, refit, WARMUP_REFITS)
-    static = static / on_time
-    delay = _direct_delay_bins(pilots, static, direct_delay_bins) - direct_delay_bins
-    return StaticResponse.fit(pilots, static, frames), Offsets(delay, doppler)
+def doppler_error_bins(frames: Frames, samples: Complexes, static: Complexes) -> Floats:
+    """(l,) a Gauss-Newton step on the Doppler that `samples` have over `static`, both (l, S)."""
+    slope = 1j * static * frames.layout.turn[:, 1]
+    slope -= frames.through(frames.gains_in(slope))  # what other gains could do as well
+    stiffness = energy(slope) + 1e-12 * energy(static) + TINY
+    return np.asarray(np.vecdot(slope, samples - static).real / stiffness)
 
 
-def _undo(pilots: Pilots, axis: int, offset_bins: Floats) -> Complexes:
-    """(R,) the factors that take delays (axis 0) or Dopplers (axis 1), (P,), out of the samples."""
-    return np.asarray(np.exp(-1j * offset_bins[pilots.tx] * pilots.turn[:, axis]))
-
-
-def _link_phase(pilots: Pilots, samples: Complexes, static: Complexes) -> Complexes:
-    """(W, R) of unit modulus: how far each frame's link is turned against `static` (R,)."""
-    membership = pilots.tx[:, None] == np.arange(len(pilots.counts))
-    return np.asarray(np.exp(1j * np.angle((samples * static.conj()) @ membership))[:, pilots.tx])
-
-
-def _common_doppler_bins(pilots: Pilots, samples: Complexes) -> Floats:
-    """(P,) the Doppler at which static paths, at any delays, explain a frame (R,) best."""
-    symbols = pilots.shape[1]
-    dopplers = np.fft.fftfreq(symbols * _DOPPLER_OVERSAMPLING, 1 / symbols)
-    best = np.zeros(len(pilots.counts))
-    for p in np.flatnonzero(pilots.counts).tolist():
-        own = pilots.span(p)
-        _, row = np.unique(pilots.subcarrier[own], return_inverse=True)
-        matched = np.zeros((row.max() + 1, symbols), complex)
-        matched[row, pilots.symbol[own]] = samples[own] * pilots.values[own].conj()
-        spectra = np.abs(np.fft.fft(matched, len(dopplers))) ** 2
-        explained = (1 / np.bincount(row, pilots.power_w[own])) @ spectra
-        # A comb in time repeats the peak; the smallest offset is the likely one.
-        rivals = dopplers[explained >= explained.max() * (1 - 1e-9)]
-        best[p] = rivals[np.abs(rivals).argmin()]
-    return best
-
-
-def _doppler_slope(pilots: Pilots, static: Complexes) -> Complexes:
-    """(R,) what a bin of Doppler adds to `static` (R,), beyond what static paths could."""
-    slope: Complexes = static * pilots.turn[:, 1] * 1j
-    return slope - static_part(pilots, slope)
-
-
-def _doppler_error_bins(pilots: Pilots, samples: Complexes, static: Complexes) -> Floats:
-    """(P,) a Gauss-Newton step on the Doppler that is left in `samples` (R,)."""
-    slope = _doppler_slope(pilots, static)
-    pull = pilots.sum_by_tx((slope.conj() * (samples - static)).real)
-    stiffness = pilots.sum_by_tx(np.abs(slope) ** 2 + 1e-12 * np.abs(static) ** 2)
-    return pull / np.maximum(stiffness, np.finfo(float).tiny)
-
-
-def _direct_delay_bins(pilots: Pilots, static: Complexes, expected_bins: Floats) -> Floats:
-    """(P,) the delay of the earliest strong path in `static` (R,), near the expected one."""
-    reach_bins = pilots.shape[0] / 4
-    origin = np.column_stack([expected_bins - reach_bins, 0 * expected_bins])
-    cells = int(3 * reach_bins * CELLS_PER_BIN) + 1
-    window = Window(origin, np.full(2, 1 / CELLS_PER_BIN), (cells, 1))
-    echoes = Echoes(Correlator(pilots, window), static[None], np.zeros(1, int))
-    paths = paths_in(echoes, _MOST_STATIC_PATHS)
-    least = _DIRECT_PATH_SHARE * pilots.sum_by_tx(np.abs(static) ** 2)
-    strong = np.abs(paths.amplitude) ** 2 > least[:, None]
-    earliest = np.where(strong, paths.coordinates[..., 0], np.inf).min(1)
-    return np.where(strong.any(1), earliest, expected_bins)
+def strongest_delay_bins(weighted: Complexes) -> Floats:
+    """(l,) where the delay profile of gains times their powers (l, N) peaks, from -N / 4 on."""
+    subcarriers = weighted.shape[1]
+    profile = np.abs(np.fft.ifft(weighted, subcarriers * _OVERSAMPLING))
+    delays = np.fft.fftfreq(profile.shape[1], 1 / subcarriers)
+    return np.asarray(delays[profile.argmax(1)])

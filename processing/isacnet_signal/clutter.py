@@ -1,75 +1,100 @@
-"""Learning a receiver's static paths while targets are present.
+"""Taking the static paths out of each frame, and going on learning them from what is left."""
 
-Whatever does not move has one gain per transmitter and subcarrier, the same on every symbol of
-every frame. That holds under any plan that stays on the subcarriers that were heard.
-"""
-
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import fields
+from typing import NamedTuple
 
 import numpy as np
 
 from isacnet_model.arrays import Bools, Complexes, Floats
-from isacnet_model.pilots import Pilots
-from isacnet_signal.correlator import Echoes
-from isacnet_signal.target_fit import TargetFit, settle
+from isacnet_signal.frame_fit import FrameFit, whole_targets
+from isacnet_signal.frames import TINY, Frames, energy, phasor
+from isacnet_signal.wander import DELAY, GAIN, PHASE, Wander
+from isacnet_signal.warmup import DOMINANCE, Learned, without
 
-WARMUP_REFITS = 4
+_LONGEST_MEMORY_FRAMES, _SHORTEST_MEMORY_FRAMES = 256, 2
+_RECENT = 1 / 8  # the weight of a frame in a running mean
+_DEVIATIONS = 4
+_HIGHEST_ODDS = 8  # as a logarithm; a frame that speaks clearly overrules the past
 
 
-@dataclass(frozen=True)
-class StaticResponse:
-    gain: Complexes  # (P, N)
-    heard_w: Floats  # (P, N) the pilot power behind each gain, summed over frames
+class Cleaned(NamedTuple):
+    samples: Complexes  # (P, S) on true time and frequency
+    spent: Floats  # (P,) the REs' worth of noise that is missing from them
+    rescaled: bool  # whether a gain was taken out, and so the noise's level is arbitrary
 
-    @classmethod
-    def fit(cls, pilots: Pilots, samples: Complexes, frames: int = 1) -> "StaticResponse":
-        """The least-squares gains for samples (R,) that are the mean of this many frames."""
-        shape = (len(pilots.counts), pilots.shape[0])
-        total: Complexes = np.zeros(shape, complex)
-        power_w = np.zeros(shape)
-        np.add.at(total, (pilots.tx, pilots.subcarrier), samples * pilots.values.conj())
-        np.add.at(power_w, (pilots.tx, pilots.subcarrier), pilots.power_w)
-        return cls(np.asarray(total / np.where(power_w > 0, power_w, 1), complex), frames * power_w)
 
-    def samples(self, pilots: Pilots) -> Complexes:
-        """(R,) what the static paths make of these pilots."""
-        return np.asarray(self.gain[pilots.tx, pilots.subcarrier] * pilots.values)
+class StaticPaths:
+    """What a receiver knows of them, on each of its P links."""
 
-    def frames_heard(self, pilots: Pilots) -> Floats:
-        """(P,) how many frames of these pilots each transmitter's least known gain is worth."""
-        frame_w = self.fit(pilots, pilots.values).heard_w
-        frames = np.divide(
-            self.heard_w, frame_w, out=np.full(frame_w.shape, np.inf), where=frame_w > 0
+    def __init__(self, links: int, subcarriers: int, max_targets: int) -> None:
+        gain, self._max_targets = np.zeros((links, subcarriers), complex), max_targets
+        self._known = Learned(gain, gain.real.copy(), np.zeros((links, 2)), *np.zeros((4, links)))
+        self._wander, self._lag, self._scatter = Wander.none(links), gain.copy(), gain.real.copy()
+        self._memory_frames = np.full(links, float(_LONGEST_MEMORY_FRAMES))
+
+    def take_in(self, learned: Learned, wander: Wander, links: Bools) -> None:
+        for field in fields(Learned):
+            getattr(self._known, field.name)[links] = getattr(learned, field.name)[links]
+        self._wander = self._wander.then(wander, anew=links)
+        self._lag[links] = self._scatter[links] = 0
+
+    def covers(self, frames: Frames) -> Bools:
+        """(P,) whether most of a frame's pilot power is on subcarriers that have been heard."""
+        power_w = frames.subcarrier_w
+        return np.asarray((power_w * (self._known.heard_w > 0)).sum(1) > power_w.sum(1) / 2)
+
+    def clean(self, frames: Frames) -> Cleaned:
+        """One frame's targets and noise, with the noise white and as strong as in any other."""
+        known, frames = self._known, without(frames, self._known.offset_bins)
+        # The gains' own error adds to the noise. On a subcarrier never heard, it is all there is.
+        trust = np.sqrt(known.heard_w / (known.heard_w + frames.subcarrier_w + TINY))
+        static, by_re = frames.through(known.gain), trust.take(frames.layout.subcarrier)
+        spare = energy(static * by_re) - known.least_energy
+        fit = FrameFit(frames, static, spare > 0, by_re)
+        fit.solve(self._max_targets, self._wander.variance, spare > DOMINANCE * known.target_energy)
+        self._wander, errors = self._wander.then(fit.wander), fit.errors
+        back = phasor(
+            -(errors[:, None, DELAY:] @ frames.layout.turn)[:, 0] - errors[:, PHASE, None]
         )
-        return np.asarray(frames.min(1))
-
-    def only(self, transmitters: Bools) -> "StaticResponse":
-        """With nothing known of the others."""
-        return StaticResponse(
-            self.gain * transmitters[:, None], self.heard_w * transmitters[:, None]
+        residual = fit.residual * back
+        surprise = frames.gains_in(residual)
+        residual -= frames.through(surprise * (1 - trust))
+        scale = self._noise_scale(energy(residual), fit)
+        gain = np.exp(errors[:, GAIN, None])
+        self._learn(surprise / gain, frames.subcarrier_w * (gain / scale) ** 2)
+        heard = frames.counts > 0
+        known.target_energy[:] += (
+            _RECENT * heard * (energy(fit.targets / gain) - known.target_energy)
         )
+        samples = (whole_targets(fit) * back + residual) / scale * heard[:, None]
+        rescaled = (self._wander.variance[:, GAIN] > 0) & (known.noise_follows > 0)
+        return Cleaned(samples, fit.spent, bool(rescaled.any()))
 
-    def merged(self, other: "StaticResponse") -> "StaticResponse":
-        heard_w = self.heard_w + other.heard_w
-        share = other.heard_w / np.where(heard_w > 0, heard_w, 1)
-        return StaticResponse(self.gain + share * (other.gain - self.gain), heard_w)
+    def _noise_scale(self, left: Floats, fit: FrameFit) -> Floats:
+        """(P, 1) the gain if it is the receiver's, which scales the noise too; otherwise 1."""
+        known, free, gain = self._known, fit.free_res, 2 * fit.errors[:, GAIN]
+        odds = known.noise_follows.clip(-_HIGHEST_ODDS, _HIGHEST_ODDS)
+        odds += left / (known.level + TINY) * (1 - np.exp(-gain)) - free * gain
+        known.noise_follows[:], scale = odds, np.exp(gain * (odds > 0))
+        known.level[:] += _RECENT * (left > 0) * (left / scale / free - known.level)
+        return np.asarray(np.sqrt(scale)[:, None])
 
+    def _learn(self, surprise: Complexes, frame_w: Floats) -> None:
+        """A running mean of the gains, whose memory is halved while it lags behind them.
 
-def learn_clutter(warmup: Echoes, max_targets: int) -> StaticResponse:
-    """From W frames (W, R). A plain mean would keep 1 / W of the targets' echoes."""
-    pilots, frames = warmup.correlator.pilots, len(warmup.samples)
-    static = static_part(pilots, warmup.samples.mean(0))
-
-    def refit(targets: TargetFit) -> Echoes:
-        nonlocal static
-        static = static + targets.common_error(partial(static_part, pilots))
-        return warmup.with_samples(warmup.samples - static)
-
-    settle(warmup.with_samples(warmup.samples - static), max_targets, refit, WARMUP_REFITS)
-    return StaticResponse.fit(pilots, static, frames)
-
-
-def static_part(pilots: Pilots, samples: Complexes) -> Complexes:
-    """(R,) the nearest that static paths can come to the samples (R,)."""
-    return StaticResponse.fit(pilots, samples).samples(pilots)
+        `surprise` (P, N) is by how much one frame, of pilot power `frame_w` (P, N), finds them off.
+        """
+        known, lit = self._known, frame_w > 0
+        scaled = surprise * np.sqrt(frame_w * known.heard_w / (known.heard_w + frame_w + TINY))
+        self._lag += _RECENT * lit * (scaled - self._lag)
+        self._scatter += _RECENT * lit * (np.abs(scaled) ** 2 - self._scatter)
+        by_chance = self._scatter.sum(1) * _RECENT / (2 - _RECENT)
+        allowed = 1 + _DEVIATIONS / np.sqrt(np.count_nonzero(self._scatter, axis=1).clip(1))
+        in_force = known.heard_w.sum(1) / (frame_w.sum(1) + TINY)
+        halved = np.minimum(self._memory_frames, in_force) / 2
+        memory = np.where(energy(self._lag) > allowed * by_chance, halved, self._memory_frames + 1)
+        self._memory_frames = memory.clip(_SHORTEST_MEMORY_FRAMES, _LONGEST_MEMORY_FRAMES)
+        heard_w = known.heard_w + frame_w
+        known.gain[:] += surprise * frame_w / (heard_w + TINY)
+        kept = self._memory_frames * frame_w.sum(1) / (heard_w.sum(1) + TINY)
+        known.heard_w[:] = heard_w * np.where(lit.any(1), np.minimum(kept, 1), 1)[:, None]

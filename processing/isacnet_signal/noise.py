@@ -5,18 +5,26 @@ from collections import deque
 
 import numpy as np
 
-from isacnet_model.arrays import Bools
+from isacnet_model.arrays import Bools, Floats
 from isacnet_signal.correlator import Echoes
 from isacnet_signal.multipath import fit_paths
 from isacnet_signal.resolution import SPARE_PATHS, resolve_paths
 from isacnet_signal.tables import tables_of
 
 _REMEMBERED_FRAMES = 8
+_ENOUGH_RES = (
+    5000  # for a level that nothing else vouches for: its error is then half the tolerance
+)
 _MOST_PATHS = 8  # unless more targets are expected
 _RES_PER_PATH = 4  # a path's fit takes up two, and with fewer left the rest says too little
 _DEVIATIONS = 4
 _TOLERANCE = 0.03  # moves a false-alarm rate by about a factor of two
 _HIGHEST_LIFTED_SNR = 1e6  # samples with no noise at all must not be lifted without end
+
+
+def most_paths(max_targets: int) -> int:
+    """How many a link is searched for, to leave nothing but noise."""
+    return max(max_targets + SPARE_PATHS, _MOST_PATHS)
 
 
 class NoiseMeter:
@@ -25,9 +33,14 @@ class NoiseMeter:
     def __init__(self, max_targets: int) -> None:
         self._max_targets = max_targets
         # Per frame: the energy left, the REs that it is spread over, and what may hide in it.
-        self._frames: deque[tuple[float, float, float]] = deque(maxlen=_REMEMBERED_FRAMES)
+        self._frames: deque[tuple[float, float, float]] = deque()
         self._strongest = 0.0
         self.looks = 0
+        self.trusts_scenario = True  # otherwise the level counts even if it is close to 1
+
+    @property
+    def wants_more(self) -> bool:
+        return not self.trusts_scenario and self._sum(1) < _ENOUGH_RES
 
     @property
     def level(self) -> float | None:
@@ -48,39 +61,49 @@ class NoiseMeter:
 
         Every threshold and covariance counts on that noise, and so does the search's speed.
         """
-        if not self.differs:
+        if self.level is None or (self.trusts_scenario and not self.differs):
             return 1.0
         most = max(_HIGHEST_LIFTED_SNR / max(self._strongest, 1e-300), 1)
         return min(1 / max(self.level or 0, 1e-300), most)
 
-    def measure(self, echoes: Echoes, heard: Bools) -> None:
-        """Take in one frame (1, R), on the links `heard` (P,)."""
+    def measure(self, echoes: Echoes, heard: Bools, spent: Floats | float = 0.0) -> None:
+        """Take in one frame (1, R), on the links `heard` (P,).
+
+        `spent` (P,) is how many REs' worth of noise the samples have lost.
+        """
         pilots, self.looks = echoes.correlator.pilots, self.looks + 1
-        links = heard & (pilots.counts >= _RES_PER_PATH * (self._max_targets + SPARE_PATHS))
+        counts = pilots.counts - np.asarray(spent, float)
+        links = heard & (counts >= _RES_PER_PATH * (self._max_targets + SPARE_PATHS))
         if not links.any():
             return
         energy = pilots.sum_by_tx(np.abs(echoes.samples[0]) ** 2)
         self._strongest = float(energy.max())
         level = (self.level or 1.0) if self.differs else 1.0
-        left, free = self._left(echoes, links, level)
+        left, free = self._left(echoes, counts, links, level)
         if not 0.7 < left / free / level < 1.4:
             # Which peaks are paths depends on the level. From below, that settles in two steps.
-            left, free = self._left(echoes, links, 0.0)
-            left, free = self._left(echoes, links, left / free)
+            left, free = self._left(echoes, counts, links, 0.0)
+            left, free = self._left(echoes, counts, links, left / free)
         hidden = self._max_targets * float(echoes.noise_ceiling[links].sum())
         self._frames.append((left, free, hidden))
+        kept_res = 0 if self.trusts_scenario else _ENOUGH_RES
+        while (
+            len(self._frames) > _REMEMBERED_FRAMES and self._sum(1) - self._frames[0][1] >= kept_res
+        ):
+            self._frames.popleft()
 
-    def _left(self, echoes: Echoes, links: Bools, level: float) -> tuple[float, float]:
+    def _left(
+        self, echoes: Echoes, counts: Floats, links: Bools, level: float
+    ) -> tuple[float, float]:
         """The energy that the paths leave, and its count of free REs."""
         pilots = echoes.correlator.pilots
-        most = max(self._max_targets + SPARE_PATHS, _MOST_PATHS)
-        most = min(most, int(pilots.counts[links].min()) // _RES_PER_PATH)
+        most = min(most_paths(self._max_targets), int(counts[links].min()) // _RES_PER_PATH)
         threshold = np.where(links, level * echoes.noise_ceiling, np.inf)
         paths = resolve_paths(tables_of(echoes), most, threshold)
         used = slice(max(int(paths.present.max()), 1))
         residual = fit_paths(echoes, paths.coordinates[:, used], paths.own[:, used] > 0).residual
         left = pilots.sum_by_tx(np.abs(residual[0]) ** 2)
-        return float(left[links].sum()), float((pilots.counts - 2 * paths.present)[links].sum())
+        return float(left[links].sum()), float((counts - 2 * paths.present)[links].sum())
 
     def _sum(self, entry: int) -> float:
         return sum(frame[entry] for frame in self._frames)

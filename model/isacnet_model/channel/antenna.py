@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from isacnet_model.arrays import Complexes
-from isacnet_model.channel.clocks import ClockErrors
+from isacnet_model.arrays import Complexes, Ints
 from isacnet_model.channel.paths import Paths
+from isacnet_model.channel.radios import Radios
 from isacnet_model.channel.scene import Scene
 from isacnet_model.channel.waveform import through_time_domain
 from isacnet_model.pilots import Pilots
@@ -22,19 +22,23 @@ class Antenna:
 
     def __init__(self, scenario: Scenario, scene: Scene, receiver: int) -> None:
         self._scenario, self._scene, self._receiver = scenario, scene, receiver
-        self._clocks = ClockErrors(scenario, receiver)
+        self._radios = Radios(scenario, receiver)
         self._noise_w = watts(scenario.sensing.noise_dbm)
         self._sensing_noise = Stream(scenario.seed, "sensing noise", receiver)
         self._grid_noise = Stream(scenario.seed, "grid noise", receiver)
 
     def hear_pilots(self, frame: int, pilots: Pilots, sent: Complexes) -> Complexes:
         """What was sent on the sensing REs (R,) to what is received there (R,)."""
+        if self._radios.wander:
+            sent = sent * self._radios.on_sent(frame)[pilots.tx, pilots.symbol]
         echo = self._paths(frame).response_at(pilots) * sent
-        return self._with_sensing_noise(frame, echo)
+        return self._as_received(frame, self._with_sensing_noise(frame, echo), pilots.symbol)
 
     def hear_grid(self, frame: int, pilots: Pilots, sent: Complexes) -> Complexes:
         """Whole frames (P, N, M) to the received grid (N, M)."""
         paths, ofdm = self._paths(frame), self._scenario.ofdm
+        if self._radios.wander:
+            sent = sent * self._radios.on_sent(frame)[:, None]
         if self._scenario.channel.waveform == "time":
             grid = through_time_domain(sent, paths, ofdm.cp_ratio).ravel()
             echo = grid[pilots.indices]
@@ -43,10 +47,16 @@ class Antenna:
             echo = paths.response_at(pilots) * sent[pilots.tx, pilots.subcarrier, pilots.symbol]
         grid += complex_noise(self._grid_noise.at(frame), ofdm.res, self._noise_w)
         grid[pilots.indices] = self._with_sensing_noise(frame, echo)
-        return np.asarray(grid.reshape(ofdm.shape), np.complex64)
+        received = np.asarray(grid.reshape(ofdm.shape), np.complex64)
+        return self._as_received(frame, received, np.arange(ofdm.symbols))
+
+    def _as_received(self, frame: int, samples: Complexes, symbol: Ints) -> Complexes:
+        if not self._radios.wander:
+            return samples
+        return (samples * self._radios.on_received(frame)[symbol]).astype(np.complex64)
 
     def _paths(self, frame: int) -> Paths:
-        return self._clocks.apply(self._scene.paths(frame, self._receiver), frame)
+        return self._radios.shifted(self._scene.paths(frame, self._receiver), frame)
 
     def _with_sensing_noise(self, frame: int, echo: Complexes) -> Complexes:
         noise = complex_noise(self._sensing_noise.at(frame), len(echo), self._noise_w)

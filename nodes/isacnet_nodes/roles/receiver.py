@@ -8,17 +8,16 @@ from isacnet_model.arrays import Bools, Complexes
 from isacnet_model.channel.antenna import Antenna
 from isacnet_model.channel.ray_traced import scene_of
 from isacnet_model.geometry import Deployment
-from isacnet_nodes.job import FIRST_NOISE_FRAMES, Job
+from isacnet_nodes.job import Job
 from isacnet_nodes.modes.checked import blaming, encoded
 from isacnet_nodes.modes.context import Context, Site
+from isacnet_nodes.roles.conditioning import Conditioner
 from isacnet_nodes.roles.gather import Frame, Gatherer, until_a_mode_fails
 from isacnet_nodes.wire.encoding import BadMessage
 from isacnet_nodes.wire.messages import DRIVER, FUSION, Air, Echo, Message, Outbox, Uplink
 from isacnet_nodes.wire.payloads import pack_samples, read_samples
 from isacnet_nodes.wire.schedule import NodePlan
-from isacnet_signal.front_end import FrontEnd
 from isacnet_signal.loading import load_extraction
-from isacnet_signal.noise import NoiseMeter
 
 Parts = tuple[bytes, ...]  # one sender's samples, per allocation
 
@@ -35,17 +34,7 @@ class Receiver:
             self._antenna = Antenna(scenario, scene_of(scenario, job.traced), index)
         wanted = [(name, 0) for name in (self._tx_names if self._antenna else [DRIVER])]
         self._gatherer = Gatherer[Parts](scenario.ofdm.shape, len(scenario.tx), lambda _: wanted)
-        self._front_end: FrontEnd | None = None
-        if scenario.sensing.learns_static_paths:
-            direct_m = self._deployment.baselines_m[self._deployment.links_of(index)]
-            direct_bins = direct_m / self._deployment.bin_sizes[0]
-            self._front_end = FrontEnd(
-                (len(scenario.tx), scenario.ofdm.subcarriers),
-                scenario.warmup_frames,
-                self._max_targets,
-                direct_bins if scenario.sensing.calibration else None,
-            )
-        self._meter = NoiseMeter(self._max_targets)
+        self._conditioner = Conditioner(job, index)
         self._plan: NodePlan | None = None
         self._sites: list[Site] = []
 
@@ -69,7 +58,7 @@ class Receiver:
                 for pilots in plan.pilots
             ]
         outbox: Outbox = []
-        recorded = b""
+        recorded, conditioner = b"", self._conditioner
         for allocation, site in enumerate(self._sites):
             formats = {
                 index: form.name
@@ -82,8 +71,10 @@ class Receiver:
             samples, grid, on_air = self._hear(frame, allocation)
             if job.record and not allocation and grid is not None:
                 recorded = pack_samples(grid)
-            measures = not allocation and (job.tells_noise(number) or self._is_new)
-            samples, grid, heard = self._conditioned(site, samples, grid, on_air, measures)
+            measures = not allocation and (job.tells_noise(number) or conditioner.wants_to_measure)
+            samples, grid, heard = conditioner.condition(
+                site, number, samples, grid, on_air, measures
+            )
             unheard = np.flatnonzero(~heard & (site.pilots.counts > 0) & heard.any()).tolist()
             for index, form_name in formats.items():
                 mode, payload = self._modes[index], b""
@@ -96,16 +87,9 @@ class Receiver:
                 uplink = Uplink(self._index, number, plan.version, index, tuple(unheard), payload)
                 outbox.append((FUSION, uplink))
         if job.record or job.tells_noise(number):
-            level = self._meter.level
-            noise_w = None if level is None else level * self._deployment.noise_w
-            outbox.append(
-                (DRIVER, Echo(self._index, number, recorded, noise_w, self._meter.differs))
-            )
+            noise = conditioner.noise_w, conditioner.noise_differs
+            outbox.append((DRIVER, Echo(self._index, number, recorded, *noise)))
         return outbox
-
-    @property
-    def _is_new(self) -> bool:
-        return self._meter.looks < FIRST_NOISE_FRAMES
 
     def _hear(
         self, frame: Frame[Parts], allocation: int
@@ -135,25 +119,3 @@ class Receiver:
         # So that a recording shows which transmitters were down.
         grid.flat[pilots.indices[~on_air[pilots.tx]]] = 0
         return grid.ravel()[pilots.indices], grid, on_air
-
-    def _conditioned(
-        self, site: Site, samples: Complexes, grid: Complexes | None, on_air: Bools, measures: bool
-    ) -> tuple[Complexes, Complexes | None, Bools]:
-        """Samples and grid with no static paths and the scenario's noise, and the links heard."""
-        pilots, as_heard = site.pilots, samples
-        heard = on_air & (pilots.counts > 0)
-        if self._front_end is not None:
-            cleaned, heard = self._front_end.clean(site.echoes(samples), heard)
-            samples = (cleaned[0] * np.sqrt(self._deployment.noise_w)).astype(np.complex64)
-        samples.flags.writeable = heard.flags.writeable = False  # every mode gets them
-        if measures and heard.any():
-            self._meter.measure(site.echoes(samples), heard)
-        if (gain := self._meter.gain) != 1:
-            samples = (samples.astype(complex) * np.sqrt(gain)).astype(np.complex64)
-            samples.flags.writeable = False
-        if grid is not None and samples is not as_heard:
-            grid = (grid.astype(complex) * np.sqrt(gain)).astype(np.complex64)
-            grid[pilots.subcarrier, pilots.symbol] = samples
-        if grid is not None:
-            grid.flags.writeable = False
-        return samples, grid, heard
