@@ -12,8 +12,8 @@ import isacnet
 MODES = ("slf", "slf-bfp3", "plf", "plf-fft512", "plf-top4")
 RATES = (0.1, 0.01)
 # Transmitters, receivers, axes and frames. Two links cannot fix a state in three dimensions.
-NETWORKS = ((1, 2, 2, 4000), (2, 2, 2, 4000), (4, 4, 2, 2000), (8, 8, 2, 1500))
-NETWORKS += ((1, 3, 3, 3000), (3, 3, 3, 1500), (8, 8, 3, 1000))
+NETWORKS = ((1, 2, 2, 3000), (2, 2, 2, 3000), (4, 4, 2, 1500), (8, 8, 2, 1500))
+NETWORKS += ((1, 3, 3, 2000), (3, 3, 3, 1500), (8, 8, 3, 1000))
 
 
 def noise_only(transmitters, receivers, axes, speed_mps):
@@ -38,7 +38,7 @@ def over_rate_asked(scenario, mode, frames):
     """A frame that passes the higher threshold passes the lower, so one search serves both."""
     path = SignalPath(scenario, random_mask(scenario, 54), mode)
     thresholds = [path.thresholds.for_detection(path.receive(0), rate) for rate in RATES]
-    verdicts = (path.fuse(path.receive(frame), min(thresholds)) for frame in range(frames))
+    verdicts = (path.verdict(path.receive(frame), min(thresholds)) for frame in range(frames))
     scores = np.array([verdict.score for verdict in verdicts if verdict.estimates])
     return [np.sum(scores >= t) / frames / rate for t, rate in zip(thresholds, RATES, strict=True)]
 
@@ -48,7 +48,7 @@ def main():
     chosen = [NETWORKS[int(index)] for index in sys.argv[1:]] or NETWORKS
     for (*network, frames), speed_mps in itertools.product(chosen, (1, 50)):
         scenario, cells = noise_only(*network, speed_mps), []
-        for mode in MODES if network[0] < 3 else MODES[::2]:
+        for mode in MODES if network == [2, 2, 2] else MODES[::2]:
             cells.append("{} {:.2f}, {:.2f}".format(mode, *over_rate_asked(scenario, mode, frames)))
         title = "{} x {}, {}-D".format(*network)
         print(f"  {title}, {speed_mps} m/s, {frames} frames: {'; '.join(cells)}", flush=True)

@@ -55,11 +55,13 @@ class SignalPath:
             received.append(decoded(mode, encoded(mode, samples, context), context))
         return received
 
-    def fuse(self, received, threshold=None):
+    def verdict(self, received, threshold):
+        return self._modes[0].fuse(received, FusionContext(self.fuser, 0, threshold, 0))
+
+    def fuse(self, received):
         """The estimates, and the judging of their fit."""
-        if self._rate and threshold is None:
-            threshold = self.thresholds.for_detection(received, self._rate)
-        verdict = self._modes[0].fuse(received, FusionContext(self.fuser, 0, threshold, 0))
+        threshold = self._rate and self.thresholds.for_detection(received, self._rate)
+        verdict = self.verdict(received, threshold)
         self.fuser.qualities(verdict, lambda: self.thresholds.for_weakness(received))
         return verdict
 

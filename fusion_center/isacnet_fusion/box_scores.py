@@ -23,7 +23,7 @@ HALF, CEILING, PROMISE, RANK, AXIS, COLUMNS = 6, 12, 13, 14, 15, 16
 LEG_COLUMNS = 7
 # Noise has sqrt(u / 2 pi) x sharpness peaks above u per bin. Per half-width, with u near 4:
 _CELLS_PER_SHARPNESS = 1.6
-_NARROW = 1.0  # the mean of (sharpness x half-width)^2 at which a corner is half-way down a peak
+_NARROW = 2.0  # the mean of (sharpness x half-width)^2 at which a corner is at a peak's foot
 _SMALLEST_HALF_M = 0.05  # a box around a station never gets narrow
 
 

@@ -22,7 +22,7 @@ _BEAM = {2: 256, 3: 1024}  # by axes; docs/benchmarks.md has what wider ones wou
 _MOST_LINK_BOXES = 2**20  # links x beam: a second or two of work
 _WIDENING = 8
 _BOXES_PER_CLIMB = 8  # a climb costs about as much as carrying this many boxes down to it
-_MOST_CLIMBS = 64
+_MOST_CLIMBS, _MOST_FINE_CLIMBS = 64, 256
 # In the ranking, a link counts as if its highest peak were at most this strong: clearly more than
 # noise. Else the errors of one strong link's ceilings would outweigh all that the others tell.
 SURE_STRENGTH = 30.0
@@ -89,7 +89,11 @@ class Search:
             bounds = np.concatenate([[(np.inf, np.inf)], bounds])
         ceiling, promise = bounds.T.copy()
         starts = Starts(np.ascontiguousarray(states), ceiling, promise, self.fine)
-        most = beam if self.fine else min(beam // _BOXES_PER_CLIMB, _MOST_CLIMBS)
+        most = (
+            min(beam, _MOST_FINE_CLIMBS)
+            if self.fine
+            else min(beam // _BOXES_PER_CLIMB, _MOST_CLIMBS)
+        )
         frame, tables, reports = evidence.space.frame, evidence.tables, evidence.reports
         fit = climb(frame, tables, reports, starts, at_least - TIE, self.margin, most)
         if (value := fit.value) < at_least:

@@ -33,6 +33,7 @@ class TargetSearch:
         self._evidence, self._max_targets = evidence, max_targets
         self._threshold, self._room = threshold, max_targets + SPARE_PATHS
         self.capped, self._searches_left = False, _SEARCHES_PER_TARGET * self._room
+        self._fresh_starts: list[Floats] = []
 
     def best(self, first: Fit) -> tuple[Fit, list[Floats]]:
         """From a first target that passes the threshold: the best set, and any that tie."""
@@ -46,10 +47,11 @@ class TargetSearch:
 
         paired = pair(paths_of(evidence, self._room), self._room)
         fit = self._settled(paired if len(paired) else first.states)
+        self._fresh_starts.append(first.states)  # from there it grows by strength
         rivals: list[Fit] = []
         for turn in range(_MOST_ROUNDS):
             rivals = []
-            for other in self._challengers(fit, first, turn):
+            for other in self._challengers(fit, turn):
                 if self._merit(other) > self._merit(fit) + _WORTH_A_ROUND:
                     break
                 rivals.append(other)
@@ -61,16 +63,19 @@ class TargetSearch:
         fit = max(tied, key=self._merit)
         return fit, [other.states for other in tied if other is not fit and is_tie(fit, other)]
 
-    def _one_more(self, rest: Evidence) -> Found:
-        """A target in what others have left; none once the frame has had its share of searches."""
-        self._searches_left -= 1
+    def _may_search(self, times: int) -> bool:
+        """Whether the frame has not yet had its share of searches."""
+        self._searches_left -= times
         self.capped |= self._searches_left < 0
-        return Found() if self._searches_left < 0 else _AMONG_OTHERS(rest, self._threshold)
+        return self._searches_left >= 0
+
+    def _one_more(self, rest: Evidence) -> Found:
+        return _AMONG_OTHERS(rest, self._threshold) if self._may_search(1) else Found()
 
     def _merit(self, fit: Fit) -> float:
         return fit.value - self._threshold * len(fit.states)
 
-    def _challengers(self, fit: Fit, first: Fit, turn: int) -> Iterator[Fit]:
+    def _challengers(self, fit: Fit, turn: int) -> Iterator[Fit]:
         """The cheap and likely ones first."""
         evidence, targets = self._evidence, len(fit.states)
         for states in other_pairings(evidence, fit):
@@ -79,16 +84,17 @@ class TargetSearch:
         yield from sorted(map(evidence.refine, others), key=self._merit, reverse=True)
         if not leaves_too_much(evidence, fit, resolved=True):
             return
-        paths = paths_of(evidence, self._room, fit)
-        if len(paired := pair(paths, self._room)):
-            yield self._settled(paired)
+        if evidence.echo_links and self._may_search(targets):  # a report's paths stay as they are
+            paired = pair(paths_of(evidence, self._room, fit), self._room)
+            yield from [self._settled(paired)] if len(paired) else ()
         for t in np.argsort(fit.own.sum(0)).tolist():
             found = self._one_more(evidence.without(fit, spared=t))
             for (state,) in () if found.fit is None else (found.fit.states, *found.rivals[:1]):
                 states = np.vstack([np.delete(fit.states, t, 0), state])
                 if unmatched(fit, states)[t]:
                     yield self._settled(states)
-        yield self._settled(first.states)
+        while self._fresh_starts:
+            yield self._settled(self._fresh_starts.pop())
         for t in np.argsort(fit.own.sum(0)).tolist() if targets > 1 else ():
             yield self._settled(np.delete(fit.states, t, 0))
 
