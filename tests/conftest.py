@@ -10,5 +10,15 @@ from hypothesis import settings
 if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
     signal.signal(signal.SIGINT, signal.default_int_handler)
 
+
+def pytest_configure(config):
+    """Tests with time limits must not find a first run's compiling inside them."""
+    if not hasattr(config, "workerinput"):
+        from isacnet_nodes.backends.compiling import compiling
+
+        with compiling() as wait:
+            wait()
+
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")

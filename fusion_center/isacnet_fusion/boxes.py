@@ -36,7 +36,7 @@ def descend(
     shelves, ranks = np.empty((2, 2 * beam, COLUMNS)), np.empty(2 * beam)
     legs = np.empty((len(frame.stations_m), LEG_COLUMNS))
     shelf, count, left_out = _descend(
-        frame, ceilings, reports, weight, needed, shelves, ranks, legs
+        frame, ceilings, reports, weight, float(needed), shelves, ranks, legs
     )
     return shelves[shelf, :count], left_out
 

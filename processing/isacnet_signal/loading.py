@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from isacnet_signal.compiled import load
+from isacnet_signal.kernel_cache import load
 from isacnet_signal.resolution import resolve_paths
 from isacnet_signal.tables import blank_tables
 
 
 def load_extraction() -> None:
-    load(_resolve_nothing)
+    load(resolve_nothing)
 
 
-def _resolve_nothing() -> None:
+def resolve_nothing() -> None:
     resolve_paths(blank_tables(1), 1, np.full(1, -1.0))

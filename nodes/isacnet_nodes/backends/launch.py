@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from threadpoolctl import threadpool_limits
 
 from isacnet_nodes.backends.base import Backend
+from isacnet_nodes.backends.compiling import compiling
 from isacnet_nodes.backends.inline import InlineBackend
 from isacnet_nodes.backends.ray_session import ray_session
 from isacnet_nodes.job import Job
@@ -14,12 +15,14 @@ from isacnet_nodes.job import Job
 @contextlib.contextmanager
 def open_backend(name: str, job: Job, address: str | None = None) -> Iterator[Backend]:
     # One BLAS thread everywhere: it is faster on arrays this small, and gives the same bits.
-    with threadpool_limits(1):
+    with threadpool_limits(1), compiling() as wait_for_kernels:
         if name == "inline":
+            wait_for_kernels()
             yield InlineBackend(job)
             return
         with ray_session(address):
             from isacnet_nodes.backends.ray_backend import RayBackend
 
+            wait_for_kernels()
             with contextlib.closing(RayBackend(job)) as backend:
                 yield backend

@@ -17,11 +17,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from isacnet_model import cache_folder
 from isacnet_model.errors import InputError, RunError
 from isacnet_nodes.backends.host_check import check_hosts
 from isacnet_nodes.backends.janitor import janitor
 from isacnet_nodes.interrupts import interrupts_deferred
+from isacnet_signal import kernel_cache
 
 _NO_REPORTS = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_USAGE_STATS_REPORT_URL": "disabled"}
 # Each is a Python process that takes a second to start, and serves nothing in a private Ray.
@@ -57,7 +57,7 @@ def private_environment(folder: Path) -> Iterator[None]:
     settings = _NO_REPORTS | {
         "HOME": str(folder),
         "PYTHONUSERBASE": site.getuserbase(),  # so that packages in the real home are still found
-        cache_folder.VARIABLE: str(cache_folder.cache_folder()),  # and compiled code too
+        kernel_cache.VARIABLE: str(kernel_cache.cache_folder()),  # and compiled code too
         "RAY_TMPDIR": str(folder),
         "RAY_AUTH_TOKEN": secrets.token_hex(32),
         "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
