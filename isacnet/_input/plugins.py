@@ -30,7 +30,6 @@ Plugins = dict[Key, UsersMode | UsersScheme]
 GIVEN_MASK = "mask"
 _PLANS_OF_NO_SCHEME = (GIVEN_MASK, "file", "recorded")
 _FROM_FILES: Plugins = {}
-_ORIGINS: dict[Key, str] = {}
 
 
 def is_plugin(value: object) -> bool:
@@ -67,23 +66,22 @@ def adopt(given: Any, plugins: Plugins) -> str:
 
 def offered() -> Plugins:
     """Those that can be asked for by name alone."""
-    return _installed() | _FROM_FILES
+    return _installed()[0] | _FROM_FILES
 
 
 def load_files(paths: Iterable[Path]) -> list[Key]:
-    """`--plugin`. Returns what the files define."""
-    _installed()
-    keys: list[Key] = []
+    """`--plugin`: offer what these files define, in place of earlier files', and return it."""
+    origins = dict(_installed()[1])
+    _FROM_FILES.clear()
     for path in dict.fromkeys(path.expanduser().resolve() for path in paths):
         try:
             if not (found := _defined_in(_run_file(path))):
                 raise InputError("it defines no isacnet.Mode or isacnet.Scheme that has a name")
-            _claim(found, str(path))
+            _claim(found, str(path), origins)
         except InputError as error:
             raise InputError(f"--plugin {path}: {error}") from None
         _FROM_FILES.update(found)
-        keys += found
-    return keys
+    return list(_FROM_FILES)
 
 
 def plugin_digests(scenarios: Iterable[Scenario | str]) -> list[str]:
@@ -98,9 +96,10 @@ def plugin_digests(scenarios: Iterable[Scenario | str]) -> list[str]:
 
 
 @cache
-def _installed() -> Plugins:
-    """One that is broken must not stop work that does not use it."""
+def _installed() -> tuple[Plugins, dict[Key, str]]:
+    """With where each is from. One that is broken must not stop work that does not use it."""
     plugins: Plugins = {}
+    origins: dict[Key, str] = {}
     for entry in entry_points(group="isacnet.plugins"):
         found: Plugins = {}
         try:
@@ -112,14 +111,14 @@ def _installed() -> Plugins:
             cause = error if isinstance(error, InputError) else f"\n{users_traceback(error)}"
             logging.getLogger("isacnet").warning(f"the plug-in {entry.value} is left out: {cause}")
             continue
-        _claim(found, f"the installed {entry.value}")
+        _claim(found, f"the installed {entry.value}", origins)
         plugins |= found
-    return plugins
+    return plugins, origins
 
 
-def _claim(found: Plugins, origin: str) -> None:
+def _claim(found: Plugins, origin: str, origins: dict[Key, str]) -> None:
     for kind, name in found:
-        if (first := _ORIGINS.setdefault((kind, name), origin)) != origin:
+        if (first := origins.setdefault((kind, name), origin)) != origin:
             raise InputError(f"two {kind}s are called {name!r}, in {first} and in {origin}")
 
 
