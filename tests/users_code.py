@@ -15,6 +15,7 @@ def small(frames=6, **overrides):
         "ofdm": {"subcarriers": 64, "symbols": 32},
         "planner": {"scheme": "random", "random_density": 0.1, "sidelobe_db": -3},
         "downlink": {"min_rate_bps_hz": 3},
+        "target": [{"position_m": [40, 35], "velocity_mps": [15, 15]}],
         "fusion": {"modes": ["slf"]},
     }
     changes = {key.replace("__", "."): value for key, value in overrides.items()}

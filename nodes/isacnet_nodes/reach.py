@@ -1,10 +1,10 @@
 """Whose code is whose, and all that a user's object leads to."""
 
 import contextlib
-import site
 import sys
 import sysconfig
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 from types import BuiltinFunctionType, CodeType, FunctionType, ModuleType
 from typing import Any
@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 _OURS = {"isacnet", *(f"isacnet_{n}" for n in ("nodes", "planner", "fusion", "signal", "model"))}
-_INSTALLED = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
+_PACKAGE_FOLDERS = {"site-packages", "dist-packages"}
 _PLAIN = str | bytes | int | float | complex | None
 _METHODS = (FunctionType, staticmethod, classmethod, property)
 
@@ -34,7 +34,17 @@ def is_local(module_name: str | None) -> bool:
     if module is None or module_name == "__main__":
         return True
     file = getattr(module, "__file__", None) or next(iter(getattr(module, "__path__", ())), None)
-    return file is not None and not any(Path(file).is_relative_to(root) for root in _INSTALLED)
+    return file is not None and not _is_installed(Path(file))
+
+
+@cache
+def _is_installed(file: Path) -> bool:
+    """Packages may lie outside this environment's own folder, as under an HPC module system."""
+    if file.is_relative_to(sysconfig.get_path("stdlib")) or _PACKAGE_FOLDERS & set(file.parts):
+        return True
+    roots = [Path(root) for root in sys.path if root and file.is_relative_to(root)]
+    nearest = max(roots, key=lambda root: len(root.parts), default=None)
+    return nearest is not None and any(nearest.glob("*.dist-info"))
 
 
 def reachable(value: object) -> Iterator[Any]:

@@ -65,7 +65,9 @@ def test_a_run_and_its_failure_are_the_same_on_both_backends(local_ray, modes, t
     assert result.summary.frames == 3
     for name in ("filed", "cell"):
         assert_same(result, "slf", name)
-        sent = (result.summary.modes[n].receivers["rx1"].payload_bytes for n in ("slf", name))
+        sent = (
+            result.summary.modes[n].receivers["rx1"].payload_bytes_per_frame for n in ("slf", name)
+        )
         assert len(set(sent)) == 1
 
 

@@ -50,7 +50,7 @@ def test_the_starter_and_the_examples_work_and_their_report_needs_none_of_them(c
     assert list(modes) == ["slf", "half-floats", "median", "one-bit", "small-top8"]
     for mode in modes.values():
         assert 0.7 < mode["position_rmse_m"] / mode["position_bound_m"] < 1.4
-    assert modes["small-top8"]["receivers"]["rx1"]["payload_bytes"] == 40 * 2 * 8 * 4
+    assert modes["small-top8"]["receivers"]["rx1"]["payload_bytes_per_frame"] == 2 * 8 * 4
     for file in files:
         Path(file).write_text("raise SystemExit(9)")
     status, output, _ = command("report out")

@@ -18,8 +18,9 @@ def test_complex64_is_slf_through_a_lossy_link_and_a_threshold():
     scenario = small(20, fronthaul__loss=0.2, fusion__false_alarm=0.2, sensing__snr_db=8)
     result = run(scenario, "slf", Raw)
     assert_same(result, "slf", "raw")
-    assert result.summary.modes["raw"] == result.summary.modes["slf"]
-    assert result.summary.modes["raw"].receivers["rx1"].lost
+    raw, slf = (result.summary.modes[name] for name in ("raw", "slf"))
+    assert repr(raw).replace("'raw'", "'slf'") == repr(slf)
+    assert raw.receivers["rx1"].lost and 0 < raw.missing_share < 1
 
 
 class Counted(Raw):
