@@ -8,6 +8,7 @@ import time
 import traceback
 from collections.abc import Callable, Iterator
 from contextvars import copy_context
+from itertools import dropwhile, takewhile
 from typing import Any
 
 from isacnet_model.errors import RunError
@@ -86,11 +87,9 @@ def users_traceback(error: BaseException) -> str:
 
 def _users_frames(stack: traceback.StackSummary) -> list[traceback.FrameSummary]:
     start = next((i for i, frame in enumerate(stack) if frame.filename == __file__), 0)
-    return [
-        frame
-        for frame in stack[start:]
-        if not is_our_file(frame.filename) and not frame.filename.startswith("<frozen")
-    ]
+    frames = [frame for frame in stack[start:] if not frame.filename.startswith("<frozen")]
+    theirs = dropwhile(lambda frame: is_our_file(frame.filename), frames)
+    return list(takewhile(lambda frame: not is_our_file(frame.filename), theirs))
 
 
 def _abandon(thread: threading.Thread) -> str:

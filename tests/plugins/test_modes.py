@@ -116,6 +116,16 @@ def test_a_fault_gets_one_message_and_earlier_frames_are_kept(step, fault, tmp_p
         assert [row["frame"] for row in csv.DictReader(file)] == list("001122")
 
 
+class Meddler(Raw):
+    def decode(self, payload, context):
+        context.pilots.power_w[:] /= 2
+
+
+def test_a_mode_cannot_change_what_the_others_use():
+    with pytest.raises(isacnet.RunError, match="read-only"):
+        run(small(), Meddler(), "slf")
+
+
 def test_a_fault_ends_a_study_and_earlier_points_are_kept(tmp_path):
     path, modes = study_of(tmp_path, "frames = [2, 5, 6]"), [faulty("bound", "raises")]
     with pytest.raises(isacnet.RunError, match=r"frames.*5: the mode faulty failed in frame 3"):

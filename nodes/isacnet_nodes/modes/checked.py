@@ -9,7 +9,7 @@ from isacnet_fusion.estimate import NO_DETECTION, Verdict
 from isacnet_fusion.received import Contribution, Reports
 from isacnet_model.arrays import Complexes, Floats
 from isacnet_model.limits import MAX_SNR_DB, MAX_TARGETS
-from isacnet_model.units import power_ratio
+from isacnet_model.units import SPEED_OF_LIGHT_MPS, power_ratio
 from isacnet_nodes.guard import UsersFault, blamed
 from isacnet_nodes.modes.base import BoundContext, Mode, Samples
 from isacnet_nodes.modes.context import Context, FusionContext
@@ -50,12 +50,15 @@ def fused(mode: Mode, received: list[Contribution], context: FusionContext) -> V
     found = mode.fuse(received, context)
     if isinstance(found, Verdict):
         return found
-    if found is None or (isinstance(found, list | tuple | np.ndarray) and not len(found)):
+    is_empty = isinstance(found, list | tuple) and not found
+    if found is None or is_empty or (isinstance(found, np.ndarray) and not found.size):
         return Verdict(NO_DETECTION)
     size = 2 * context.geometry.dimensions
     states = _numbers(found, "the states that fuse returns", (size,), (-1, size)).reshape(-1, size)
     if len(states) > MAX_TARGETS:
         raise UsersFault(f"fuse returned {len(states)} states; the limit is {MAX_TARGETS}")
+    if np.abs(states).max() > SPEED_OF_LIGHT_MPS:  # also past the farthest place in a scenario
+        raise UsersFault("the states that fuse returns are too large to be in m and m/s")
     return context.given(received, states)
 
 

@@ -3,9 +3,10 @@
 The truth is in none of it. Steps that need Numba import it when they are first used.
 """
 
+import copy
 from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import TYPE_CHECKING
+from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -22,6 +23,18 @@ if TYPE_CHECKING:
     from isacnet_fusion.fuser import Fuser
 
 _ONE_ROW = np.zeros(1, int)
+
+
+@lru_cache(8)
+def _read_only(shared: Pilots | Deployment) -> Any:
+    """A copy whose arrays cannot be changed in place, which would spoil the other modes."""
+    derived = [name for name, one in vars(type(shared)).items() if isinstance(one, cached_property)]
+    other = copy.copy(shared)
+    for name in {*vars(shared), *derived}:
+        if isinstance(value := getattr(shared, name), np.ndarray):
+            vars(other)[name] = view = value.view()
+            view.flags.writeable = False
+    return other
 
 
 class Site:
@@ -67,11 +80,13 @@ class Context:
     @property
     def pilots(self) -> Pilots:
         """`values`, `power_w`, `tx`, `subcarrier` and `symbol`, each (R,) as the samples are."""
-        return self.site.pilots
+        pilots: Pilots = _read_only(self.site.pilots)
+        return pilots
 
     @property
     def geometry(self) -> Deployment:
-        return self.site.geometry
+        geometry: Deployment = _read_only(self.site.geometry)
+        return geometry
 
     @property
     def noise_w(self) -> float:
@@ -116,7 +131,9 @@ class FusionContext:
 
     def __init__(self, fuser: "Fuser", frame: int, threshold: float | None, seed: int) -> None:
         self._fuser, self._seed = fuser, seed
-        self.frame, self.geometry, self.pilots = frame, fuser.deployment, fuser.pilots
+        self.frame = frame
+        self.geometry: Deployment = _read_only(fuser.deployment)
+        self.pilots: Pilots = _read_only(fuser.pilots)
         self.max_targets, self.threshold = fuser.max_targets, threshold
         self.best_score = -np.inf  # of the searches so far
         self._has_searched = False
