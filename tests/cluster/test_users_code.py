@@ -1,5 +1,6 @@
 """Users' code on Ray, whose processes can read none of its files."""
 
+import json
 import linecache
 import shutil
 
@@ -8,7 +9,7 @@ import pytest
 
 import isacnet
 from isacnet._input.plugins import load_files
-from users_code import Lattice, assert_same, faulty, small, study_of
+from users_code import Lattice, faulty, small, study_of
 
 NEIGHBOUR = """
 import functools
@@ -61,14 +62,15 @@ def test_a_run_and_its_failure_are_the_same_on_both_backends(local_ray, modes, t
         tables.append((tmp_path / backend / "frames.csv").read_text())
     assert messages[0] == messages[1] and "sys.exit(0)" in messages[0]
     assert tables[0] == tables[1]
-    result = isacnet.load_result(tmp_path / "ray")
-    assert result.summary.frames == 3
-    for name in ("filed", "cell"):
-        assert_same(result, "slf", name)
-        sent = (
-            result.summary.modes[n].receivers["rx1"].payload_bytes_per_frame for n in ("slf", name)
-        )
-        assert len(set(sent)) == 1
+    rows = [line.split(",") for line in tables[1].splitlines()[1:]]
+    place = tables[1].splitlines()[0].split(",").index("mode")
+    by_mode = {
+        name: [row[:place] + row[place + 1 :] for row in rows if row[place] == name]
+        for name in ("slf", "filed", "cell")
+    }
+    assert len(by_mode["slf"]) == 3 and by_mode["slf"] == by_mode["filed"] == by_mode["cell"]
+    summary = json.loads((tmp_path / "ray/summary.json").read_text())["modes"]
+    assert len({summary[n]["receivers"]["rx1"]["payload_bytes_per_frame"] for n in by_mode}) == 1
 
 
 def test_a_study(local_ray, modes, tmp_path):

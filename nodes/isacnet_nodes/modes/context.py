@@ -6,7 +6,7 @@ The truth is in none of it. Steps that need Numba import it when they are first 
 import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
@@ -23,10 +23,10 @@ if TYPE_CHECKING:
     from isacnet_fusion.fuser import Fuser
 
 _ONE_ROW = np.zeros(1, int)
+Shared = TypeVar("Shared", Pilots, Deployment)
 
 
-@lru_cache(8)
-def _read_only(shared: Pilots | Deployment) -> Any:
+def _read_only(shared: Shared) -> Shared:
     """A copy whose arrays cannot be changed in place, which would spoil the other modes."""
     derived = [name for name, one in vars(type(shared)).items() if isinstance(one, cached_property)]
     other = copy.copy(shared)
@@ -55,6 +55,10 @@ class Site:
         return self._latest[1]
 
     @cached_property
+    def shown(self) -> tuple[Deployment, Pilots]:
+        return _read_only(self.geometry), _read_only(self.pilots)
+
+    @cached_property
     def correlator(self) -> Correlator:
         return Correlator(self.pilots, Window.of_search(self.geometry).only(self.links))
 
@@ -80,13 +84,11 @@ class Context:
     @property
     def pilots(self) -> Pilots:
         """`values`, `power_w`, `tx`, `subcarrier` and `symbol`, each (R,) as the samples are."""
-        pilots: Pilots = _read_only(self.site.pilots)
-        return pilots
+        return self.site.shown[1]
 
     @property
     def geometry(self) -> Deployment:
-        geometry: Deployment = _read_only(self.site.geometry)
-        return geometry
+        return self.site.shown[0]
 
     @property
     def noise_w(self) -> float:
@@ -126,14 +128,17 @@ class Context:
         return Reports.of(ml_peaks(echoes, count), self.heard)
 
 
+@lru_cache(2)  # a plan has at most two allocations
+def _shown_of(fuser: "Fuser") -> tuple[Deployment, Pilots]:
+    return _read_only(fuser.deployment), _read_only(fuser.pilots)
+
+
 class FusionContext:
     """One frame at the fusion center."""
 
     def __init__(self, fuser: "Fuser", frame: int, threshold: float | None, seed: int) -> None:
         self._fuser, self._seed = fuser, seed
-        self.frame = frame
-        self.geometry: Deployment = _read_only(fuser.deployment)
-        self.pilots: Pilots = _read_only(fuser.pilots)
+        self.frame, (self.geometry, self.pilots) = frame, _shown_of(fuser)
         self.max_targets, self.threshold = fuser.max_targets, threshold
         self.best_score = -np.inf  # of the searches so far
         self._has_searched = False
