@@ -20,6 +20,7 @@ from isacnet_model.scenario import Scenario
 # Room for rounding only: planners aim inside the limits.
 _RELATIVE_TOLERANCE = 1e-9
 _NAMED_LOBES = 4
+_NO_LOBE_DB = -250  # lower levels are the rounding of doubles
 
 
 def check_plan(
@@ -58,7 +59,7 @@ def _where_it_misses(scenario: Scenario, plan: Plan) -> str:
     more = len(offsets_bins) - len(places)
     return (
         f"at (delay, Doppler) = ±{', ±'.join(places)} bins{f' and {more} more' * bool(more)}"
-        + f", and {others_db:.2f} dB elsewhere" * (others_db > -np.inf)
+        + f", and {others_db:.2f} dB elsewhere" * (others_db > _NO_LOBE_DB)
     )
 
 

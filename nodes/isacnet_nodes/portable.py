@@ -6,6 +6,7 @@ import functools
 import hashlib
 import io
 import linecache
+import marshal
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -82,7 +83,9 @@ def _code_in(folder: str) -> list[Path]:
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     def reducer_override(self, part: Any) -> Any:
-        """A function under `functools.cache` would otherwise go by its name alone."""
+        if isinstance(part, CodeType):  # cloudpickle would drop the file name that tracebacks need
+            return marshal.loads, (marshal.dumps(part),)
+        # A function under `functools.cache` would otherwise go by its name alone.
         if isinstance(part, _CACHED_FUNCTION) and is_local(part.__module__):
             return _cached, (part.__wrapped__, part.cache_parameters())
         return super().reducer_override(part)
