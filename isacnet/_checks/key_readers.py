@@ -39,6 +39,10 @@ def _radios(job: Job) -> object:
     return None if job.replayed_pilots else (s.tx, s.rx, s.channel, s.sensing.link_budget)
 
 
+def _recording(job: Job) -> object:
+    return job.scenario.recording if job.replayed_pilots else None
+
+
 def _downlink(job: Job) -> object:
     s = job.scenario
     return (s.user, s.downlink) if s.user and not job.replayed_pilots else None
@@ -83,6 +87,7 @@ _READERS: tuple[tuple[str, Reader, str], ...] = (
     ("*x.position_m *x.*_offset_*", lambda job: (job.scenario.tx, job.scenario.rx), ""),
     ("tx.* channel.* sensing.link_budget", _radios, "a recording is fused as it is"),
     ("rx.gain_* rx.timing_* rx.phase_*", _radios, "a recording is fused as it is"),
+    ("recording.*", _recording, "no recording is fused"),
     ("user* downlink.*", _downlink, "there is no downlink"),
     ("planner.random_density", _scheme("random"), 'no "random" plan is made'),
     ("planner.prs_comb", _scheme("prs", "comb"), 'no "prs" or "comb" plan is made'),

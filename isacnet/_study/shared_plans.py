@@ -10,6 +10,7 @@ _STATION_KEYS |= {"gain_drift_db", "timing_jitter_s", "phase_noise_deg"}
 _NOT_PLANNED_FOR: dict[str, Any] = {
     **dict.fromkeys(("frames", "clutter", "channel", "fusion", "fronthaul", "cluster"), True),
     "fault": True,
+    "recording": True,
     "tx": {"__all__": _STATION_KEYS},
     "rx": {"__all__": _STATION_KEYS | set(Fronthaul.model_fields)},
     "target": {"__all__": {"position_spread_m", "velocity_spread_mps", "rcs_dbsm", "motion"}},
@@ -18,7 +19,7 @@ _NOT_PLANNED_FOR: dict[str, Any] = {
     "planner": {"replan_every", "ray_resource"},
 }
 # Stored studies name their plans by this text, so a newer key stands in it only once it is set.
-_LATER_KEYS = {"sensing": {"target_height_m"}}
+_LATER_KEYS = {"sensing": {"target_height_m"}, "ofdm": {"symbol_period_s"}}
 
 
 def planning_request(scenario: Scenario) -> str:

@@ -38,6 +38,11 @@ def _check_grid(scenario: Any) -> None:
         f"ofdm: transmitters x users x REs is {entries:,}; "
         f"the limit is {limits.MAX_PLAN_ENTRIES:,}",
     )
+    _require(
+        ofdm.symbol_s >= ofdm.symbol_length_s * (1 - 1e-9),
+        f"ofdm.symbol_period_s: must be at least a symbol with its prefix, "
+        f"{ofdm.symbol_length_s:.10g} s",
+    )
     frame_s = ofdm.symbols * ofdm.symbol_s
     _require(
         frame_s <= ofdm.frame_period_s * (1 + 1e-9),

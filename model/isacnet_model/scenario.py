@@ -48,6 +48,8 @@ Capacity = Annotated[Number, Field(ge=1)]
 Share = Annotated[Number, Field(ge=0, le=1)]
 Port = Annotated[Whole, Field(ge=1024, le=65535)]
 
+Axis = Literal["frames", "receivers", "subcarriers", "symbols"]
+
 
 class Table(BaseModel):
     model_config = ConfigDict(
@@ -61,6 +63,7 @@ class Ofdm(Table):
     subcarriers: Whole = Field(default=128, le=limits.MAX_SUBCARRIERS)
     symbols: Whole = Field(default=64, le=limits.MAX_SYMBOLS)
     cp_ratio: Share = 0.25
+    symbol_period_s: Number | None = Field(default=None, gt=0, le=3600)
     frame_period_s: Number = Field(default=0.01, gt=0, le=3600)
 
     @field_validator("subcarriers", "symbols")
@@ -81,6 +84,11 @@ class Ofdm(Table):
 
     @property
     def symbol_s(self) -> float:
+        """From the start of one symbol of the grid to the start of the next."""
+        return self.symbol_period_s or self.symbol_length_s
+
+    @property
+    def symbol_length_s(self) -> float:
         """One symbol with its cyclic prefix."""
         return (1 + self.cp_ratio) / self.spacing_hz
 
@@ -178,6 +186,23 @@ class Channel(Table):
     paths: Path | None = None
     waveform: Literal["re", "time"] = "re"
     direct_path: StrictBool = False
+
+
+class Recording(Table):
+    """How a file of echoes is to be read."""
+
+    subcarrier_order: Literal["ascending", "fft"] = "ascending"
+    conjugate: StrictBool = False
+    axes: tuple[Axis, ...] = ("frames", "receivers", "subcarriers", "symbols")
+    noise: Literal["scenario", "measured"] = "scenario"
+    timing: Literal["uniform", "nr"] = "uniform"
+
+    @field_validator("axes")
+    @classmethod
+    def _name_a_grid(cls, axes: tuple[Axis, ...]) -> tuple[Axis, ...]:
+        if len(set(axes)) < len(axes) or not {"subcarriers", "symbols"} <= set(axes):
+            raise ValueError("must name subcarriers and symbols, and no axis twice")
+        return axes
 
 
 class Downlink(Table, WithAlternatives):
@@ -288,6 +313,7 @@ class Scenario(Table):
     clutter: tuple[Clutter, ...] = Field(default=(), max_length=1000)
     sensing: Sensing = Sensing()
     channel: Channel = Channel()
+    recording: Recording = Recording()
     downlink: Downlink = Downlink()
     planner: Planner = Planner()
     fusion: Fusion = Fusion()
