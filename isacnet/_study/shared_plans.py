@@ -28,5 +28,5 @@ def planning_request(scenario: Scenario) -> str:
     for name, keys in _LATER_KEYS.items():
         table = getattr(scenario, name)
         unset = keys - table.model_dump(exclude_defaults=True).keys()
-        left_out[name] = left_out[name] | unset
+        left_out[name] = left_out.get(name, set()) | unset
     return scenario.model_dump_json(exclude=left_out)
