@@ -28,7 +28,8 @@ Shared = TypeVar("Shared", Pilots, Deployment)
 
 def _read_only(shared: Shared) -> Shared:
     """A copy whose arrays cannot be changed in place, which would spoil the other modes."""
-    derived = [name for name, one in vars(type(shared)).items() if isinstance(one, cached_property)]
+    members = vars(type(shared))
+    derived: list[str] = [name for name in members if isinstance(members[name], cached_property)]
     other = copy.copy(shared)
     for name in {*vars(shared), *derived}:
         if isinstance(value := getattr(shared, name), np.ndarray):
