@@ -70,15 +70,12 @@ class Portable(Generic[Value]):
         # An installed plug-in's code is not reached above, so its package's files stand for it.
         if not is_local(name := type(value).__module__) and not is_ours(name):
             top = sys.modules[name.partition(".")[0]]
-            files = [file for root in getattr(top, "__path__", ()) for file in _code_in(root)]
-            for file in files or [Path(top.__file__ or "")]:
+            roots = getattr(top, "__path__", ())
+            files = [file for root in roots for file in sorted(Path(root).rglob("*.py"))]
+            for file in files or filter(None, [getattr(top, "__file__", None)]):
                 with contextlib.suppress(OSError):
-                    digest.update(file.read_bytes())
+                    digest.update(Path(file).read_bytes())
         return digest.hexdigest()
-
-
-def _code_in(folder: str) -> list[Path]:
-    return sorted(Path(folder).rglob("*.py"))
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]

@@ -173,6 +173,9 @@ for setting in settings:
     print(Portable(Mine(setting)).digest())
 GAIN = 2
 print(Portable(Mine(1)).digest())
+for gain in (1, 2):
+    exec("class Bare:\\n    def encode(self): return gain", names := {"gain": gain})
+    print(Portable(names["Bare"]()).digest())
 """
 
 
@@ -184,7 +187,7 @@ def test_a_digest_tells_code_and_parameters_apart_and_is_the_same_in_every_proce
         for seed in "12"
     )
     assert first == second
-    assert len(set(first)) == 23
+    assert len(set(first)) == 25
 
 
 def test_a_study_resumes_only_with_the_same_plugin(command, tmp_path, no_report):
