@@ -1,6 +1,7 @@
 """The command line. Commands import what they need, so that `--help` answers at once."""
 
 import contextlib
+import io
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -19,7 +20,8 @@ app = typer.Typer(
 )
 
 ScenarioFile = Annotated[
-    Path | None, typer.Argument(metavar="[SCENARIO]", help="A TOML file. Default: the paper's.")
+    str | None,
+    typer.Argument(metavar="[SCENARIO]", help="A file or an example. Default: the paper's."),
 ]
 Settings = Annotated[
     list[str] | None,
@@ -39,6 +41,23 @@ BackendName = Annotated[
 Address = Annotated[
     str | None, typer.Option(metavar="ADDR", help="A Ray cluster's HOST:PORT, or auto.")
 ]
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"isacnet {version('isacnet')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    pass
 
 
 @app.command()
@@ -203,6 +222,8 @@ def _folder(out: Path | None, command: str) -> Iterator[Path]:
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors != "backslashreplace":
+        sys.stdout.reconfigure(errors="backslashreplace")  # users' names, whatever the locale
     try:
         app()
     except (InputError, RunError, OSError, MemoryError) as error:

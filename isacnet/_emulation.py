@@ -7,6 +7,7 @@ from pathlib import Path
 from isacnet._preflight import Prepared
 from isacnet._progress import ProgressBar, progress_bar
 from isacnet._results.run_log import RunLog
+from isacnet._results.snapshot import write_snapshot
 from isacnet_model.errors import RunError
 from isacnet_nodes.backends.base import Backend
 from isacnet_nodes.backends.launch import open_backend
@@ -16,6 +17,7 @@ from isacnet_nodes.plan_keeper import PlanNews
 from isacnet_nodes.supervisor import Incident
 from isacnet_nodes.wire.encoding import CURVE_BYTES_PER_MESSAGE
 from isacnet_nodes.wire.messages import FUSION
+from isacnet_nodes.wire.schedule import Schedule
 
 logger = logging.getLogger("isacnet")
 
@@ -27,6 +29,7 @@ def emulate(
     address: str | None,
     progress: bool,
     when_kept: Callable[[Path], object] | None,
+    snapshot: bool = True,
 ) -> RunLog:
     """Run the network into `folder`.
 
@@ -42,6 +45,8 @@ def emulate(
             with open_backend(backend, prepared.job, address) as network:
                 log = session.follow(network, bar)
         status = "finished"
+        if snapshot:
+            _save_snapshot(prepared, folder, session.first_schedules)
     except KeyboardInterrupt:
         status = "interrupted"
         raise
@@ -54,10 +59,18 @@ def emulate(
     return log
 
 
+def _save_snapshot(prepared: Prepared, folder: Path, schedules: list[Schedule]) -> None:
+    from isacnet._snapshots import take_snapshot  # loads the receivers' code
+
+    if (snapshot := take_snapshot(prepared, schedules)) is not None:
+        write_snapshot(folder, snapshot)
+
+
 class _Session:
     def __init__(self, prepared: Prepared, folder: Path, backend: str) -> None:
         self._prepared, self._folder, self._backend = prepared, folder, backend
         self.log: RunLog | None = None
+        self.first_schedules: list[Schedule] = []  # by frame, up to the first that counts
 
     def follow(self, network: Backend, bar: ProgressBar) -> RunLog:
         job, echoes = self._prepared.job, self._prepared.echoes
@@ -77,6 +90,8 @@ class _Session:
             elif self.log is not None:
                 with interrupts_deferred():
                     self.log.add_frame(news)
+                if news.frame <= job.scenario.warmup_frames:
+                    self.first_schedules.append(news.schedule)
                 bar.advance()
         assert self.log is not None
         summary = self.log.summary

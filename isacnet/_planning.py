@@ -1,7 +1,6 @@
 """`isacnet.plan`: allocate REs and power, and set the schemes side by side."""
 
 import logging
-from dataclasses import dataclass
 from pathlib import Path
 
 from numpy.typing import ArrayLike
@@ -14,6 +13,7 @@ from isacnet._input.scenario_file import ScenarioSource, load_scenario
 from isacnet._progress import progress_bar
 from isacnet._report import write_report
 from isacnet._results import folder as files
+from isacnet._results.objects import PlanResult
 from isacnet._results.summary import PlanningSummary
 from isacnet_model.errors import InputError
 from isacnet_model.plan import Plan, PlanSummary, summarise_plan
@@ -23,15 +23,6 @@ from isacnet_planner.schemes.base import Scheme, checked_mask
 from isacnet_planner.schemes.catalogue import built_in_schemes, scheme_of
 
 logger = logging.getLogger("isacnet")
-
-
-@dataclass(frozen=True, eq=False)
-class PlanResult:
-    scenario: Scenario
-    plan: Plan
-    summary: PlanningSummary  # as in summary.json
-    compared: dict[str, Plan]  # with `compare`: the plan of each scheme that has one
-    out: Path | None
 
 
 def plan(

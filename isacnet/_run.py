@@ -1,30 +1,18 @@
 """`isacnet.run`: from a scenario, through the network, to a result folder."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from pathlib import Path
 
 from isacnet._emulation import emulate
 from isacnet._input.scenario_file import ScenarioSource, load_scenario
-from isacnet._planning import PlanResult
 from isacnet._preflight import File, check_backend, prepare_run
 from isacnet._report import write_report
-from isacnet._results.estimates import Estimates, read_estimates
+from isacnet._results.estimates import read_estimates
 from isacnet._results.folder import Out, result_folder
-from isacnet._results.summary import RunSummary
+from isacnet._results.objects import PlanResult, RunResult
+from isacnet._results.snapshot import read_snapshot
 from isacnet_model.errors import InputError
 from isacnet_model.plan import Plan
-from isacnet_model.scenario import Scenario
 from isacnet_nodes.modes.base import Mode
-
-
-@dataclass(frozen=True, eq=False)
-class RunResult:
-    scenario: Scenario
-    plan: Plan  # the first
-    summary: RunSummary  # as in summary.json
-    estimates: dict[str, Estimates]  # by mode, as in frames.csv
-    out: Path | None
 
 
 def run(
@@ -57,6 +45,6 @@ def run(
         report = None if out is None else write_report
         log = emulate(prepared, folder, backend, address, progress, when_kept=report)
         estimates = read_estimates(folder, log.summary.frames)
-    return RunResult(
-        prepared.job.scenario, log.plan, log.summary, estimates, None if out is None else folder
-    )
+        snapshot = read_snapshot(folder)
+    kept = None if out is None else folder
+    return RunResult(prepared.job.scenario, log.plan, log.summary, estimates, kept, snapshot)

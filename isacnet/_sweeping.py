@@ -3,47 +3,28 @@
 import contextlib
 import logging
 from collections.abc import Mapping
-from dataclasses import dataclass
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
+from isacnet._input.toml_file import file_name
 from isacnet._preflight import check_backend
 from isacnet._progress import progress_bar
 from isacnet._report import write_report
 from isacnet._results.folder import Out, clear_results, result_folder
-from isacnet._study.cautions import gathered_cautions
-from isacnet._study.columns import TEXT_COLUMNS, column_names
+from isacnet._study.cautions import closing_warnings
 from isacnet._study.pools import open_pool
+from isacnet._study.result import StudyResult
 from isacnet._study.runner import Runner
 from isacnet._study.store import Manifest, Store, holds_study, read_manifest
-from isacnet._study.study_file import Study, load_study
-from isacnet._study.tables import label_text
+from isacnet._study.study_file import Study, StudySource, load_study
 from isacnet_model.errors import InputError, RunError
 from isacnet_nodes.interrupts import interrupts_deferred
 
 logger = logging.getLogger("isacnet")
-_FLAGS = ("pareto", "cheapest", "plan_meets_limits")
-
-
-@dataclass(frozen=True, eq=False)
-class StudyResult:
-    """`results.csv` as arrays: `result["position_rmse_m"][result["mode"] == "slf"]`."""
-
-    name: str
-    swept: tuple[str, ...]  # the columns that tell the points apart
-    columns: dict[str, NDArray[Any]]  # each (rows,); what is unknown is NaN, "" or False
-    out: Path | None
-
-    def __getitem__(self, column: str) -> NDArray[Any]:
-        return self.columns[column]
 
 
 def study(
-    source: str | PathLike[str],
+    source: StudySource,
     *,
     overrides: Mapping[str, Any] | None = None,
     quick: bool = False,
@@ -56,21 +37,18 @@ def study(
 ) -> StudyResult:
     """Sweep parameters. The arguments are those of `isacnet study`; `overrides` is its `--set`.
 
+    `source` is a file, the name of a built-in study, or a dict with a study file's keys.
     Without `out` nothing is kept on disk; with it, the same call resumes. Raises `InputError`
     for bad input or if every point is infeasible, and `RunError` if none has a result otherwise.
     """
     loaded = load_study(source, overrides or {}, quick)
     store = run_study(loaded, backend, address, workers, out, force, progress)
-    rows, keys = store.rows(), store.manifest.keys
-    columns = {
-        name: _as_array(name, [row.get(name) for row in rows]) for name in column_names(keys, rows)
-    }
-    return StudyResult(loaded.name, tuple(keys), columns, None if out is None else store.folder)
+    return StudyResult.of(store, None if out is None else store.folder)
 
 
 def default_folder(loaded: Study) -> Path:
     """Named after all that the numbers depend on, so that the same command finds it again."""
-    return Path("results", f"{loaded.name}-{Manifest.of(loaded).fingerprint[:8]}")
+    return Path("results", f"{file_name(loaded.name)}-{Manifest.of(loaded).fingerprint[:8]}")
 
 
 def run_study(
@@ -116,11 +94,13 @@ def run_study(
         finally:
             with interrupts_deferred():
                 store.save_table()
-        for warning in gathered_cautions(store.points()) + store.idle_axes():
+        for warning in closing_warnings(store):
             logger.warning(warning)
         stack.close()  # the report needs no workers
         if out is not None:
             write_report(folder)
+        else:
+            store.hold_drawn_plans()
     _require_a_result(store)
     return store
 
@@ -147,11 +127,3 @@ def _require_a_result(store: Store) -> None:
         if failed := [outcome for outcome in outcomes if outcome.status == "failed"]:
             raise RunError(f"no point of the study has a result: {failed[0].reason}")
         raise InputError(f"no point of the study is feasible: {outcomes[0].reason}")
-
-
-def _as_array(name: str, cells: list[Any]) -> NDArray[Any]:
-    if name in TEXT_COLUMNS or any(isinstance(cell, str) for cell in cells):
-        return np.array(["" if cell is None else label_text(cell) for cell in cells])
-    if name in _FLAGS:
-        return np.array(cells, bool)
-    return np.array(cells, float if None in cells else None)

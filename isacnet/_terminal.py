@@ -63,9 +63,10 @@ def print_study(store: Store) -> None:
             print_table(study_tables.frontier_table(part, points))
         elif len(store.manifest.parts) == 1:
             print_table(study_tables.results_table(part, points, _MOST_STUDY_ROWS))
-    counts = Counter[str](point.outcome.status for point in saved)
-    counts["still to do"] = store.total - len(saved)
-    print("Points: " + ", ".join(f"{n:,} {status}" for status, n in counts.items() if n))
+    counts = Counter[str](outcome.status for _, outcome in sorted(store.outcomes.items()))
+    counts["still to do"] = store.total - len(store.outcomes)
+    seeded = " and their seeds" * any(part.repeats > 1 for part in store.manifest.parts)
+    print(f"Points{seeded}: " + ", ".join(f"{n:,} {status}" for status, n in counts.items() if n))
     print(f"Table:  {store.folder / 'results.csv'}")
     print(f"Report: {store.folder / 'report.html'}")
 

@@ -60,7 +60,10 @@ def _plain(key: str) -> str:
 
 
 def apply_override(content: dict[str, Any], key: str, value: Any) -> None:
-    """Without a number, a key of `[[rx]]` or the like is set on every entry. None unsets a key."""
+    """Without a number, a key of `[[rx]]` or the like is set on every entry. None unsets a key.
+
+    `rx.count` keeps only the first entries.
+    """
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping) and value:  # a table's other keys stay as they are
@@ -74,6 +77,14 @@ def apply_override(content: dict[str, Any], key: str, value: Any) -> None:
     entries = content.setdefault(name, [])
     if not isinstance(entries, list):
         raise InputError(f"{name}: write [[{name}]], with double brackets, for each one")
+    if rest == ["count"]:
+        if type(value) not in (int, float) or value not in range(len(entries) + 1):
+            raise InputError(
+                f"{key}: keeps the first so many of the {len(entries)} [[{name}]], so it cannot be "
+                f"{value!r}; list every one that is needed"
+            )
+        del entries[int(value) :]
+        return
     if not rest[0].isdecimal():
         if not entries:
             raise InputError(f"{key}: the scenario has no [[{name}]]; {name}.1.{rest[0]} adds one")

@@ -1,6 +1,8 @@
 """Scenario files: loading them with overrides, and writing one out in full."""
 
 import copy
+import difflib
+import os
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
@@ -19,7 +21,7 @@ from isacnet_nodes.modes.catalogue import modes_of
 from isacnet_planner.schemes.catalogue import scheme_of
 
 EXAMPLES = Path(__file__).parents[1] / "_examples"
-ScenarioSource = Scenario | str | PathLike[str] | None
+ScenarioSource = Scenario | Mapping[str, Any] | str | PathLike[str] | None
 
 _FREE_TEXT = {"paths", "ray_resource"}
 
@@ -27,12 +29,31 @@ _FREE_TEXT = {"paths", "ray_resource"}
 def load_scenario(
     source: ScenarioSource = None, overrides: Mapping[str, Any] | None = None
 ) -> Scenario:
-    """Read a scenario file, or without one the paper's scenario, or copy a `Scenario`.
+    """From a file, an example's name, a dict with a file's keys or a `Scenario`; else the paper's.
 
     `overrides` maps dotted keys to values, as `--set` does: `{"sensing.snr_db": 16}`.
     Raises `InputError` with the key, the line and the cause.
     """
     return _load(source, overrides or {}, offered())
+
+
+def file_or_example(source: str | PathLike[str], examples: Path = EXAMPLES) -> Path:
+    """A bare name is an example's, unless there is such a file. A folder does not count."""
+    if not isinstance(source, str | PathLike):
+        raise InputError(f"give a file, an example's name or a dict, not {source!r:.60}")
+    path = Path(source)
+    if path.suffix or len(path.parts) != 1 or os.path.isfile(path):  # noqa: PTH113
+        return path
+    # One of the other kind is found too, so that its reader can say which command runs it.
+    if found := [one for one in EXAMPLES.rglob("*.toml") if one.stem == path.name.lower()]:
+        return found[0]
+    names = sorted(one.stem for one in examples.glob("*.toml"))
+    near = difflib.get_close_matches(path.name, names, 1)
+    raise InputError(
+        f"there is no such file, and no {'example' if examples == EXAMPLES else 'built-in study'} "
+        f"is called {path.name!r}; {f'did you mean {near[0]}? ' if near else ''}"
+        f"There are {', '.join(names)}"
+    )
 
 
 def saved_scenario(folder: Path) -> Scenario:
@@ -45,8 +66,12 @@ def _load(source: ScenarioSource, overrides: Mapping[str, Any], known: Plugins |
     file: TomlFile | None = None
     if isinstance(source, Scenario):
         content = source.model_dump(mode="json")
+    elif isinstance(source, Mapping):
+        content = {}
+        for key, value in source.items():
+            apply_override(content, str(key), value)
     else:
-        file = read_toml(EXAMPLES / "default.toml" if source is None else Path(source))
+        file = read_toml(EXAMPLES / "default.toml" if source is None else file_or_example(source))
         content = copy.deepcopy(file.content)
         if "sweep" in content or "studies" in content:
             raise InputError(f"{file.path} is a study, not a scenario; run it with `isacnet study`")

@@ -10,7 +10,7 @@ from matplotlib.transforms import offset_copy
 
 from isacnet._report import style
 from isacnet._report.page import Chart
-from isacnet._study.scores import Row
+from isacnet._study.scores import Row, interval_columns
 from isacnet_model.arrays import Floats
 
 
@@ -40,13 +40,25 @@ def draw_rmse(
     axes: Axes, x: Floats, rows: Sequence[Row], quantity: Quantity, look: style.Look
 ) -> None:
     rmse = values(rows, quantity.column("rmse"))
-    low, high = (values(rows, quantity.column(f"rmse_{end}")) for end in ("low", "high"))
     axes.plot(x, rmse, zorder=3, **look)
-    # One broken line draws every bar.
-    ends = np.stack([low, high, np.full_like(low, np.nan)], -1).ravel()
-    axes.plot(np.repeat(x, 3), ends, "_-", color=look["color"], linewidth=0.7, markersize=3)
+    draw_bars(axes, x, rows, quantity.column("rmse"), look)
     gaps = values(rows, "missing_share") > 0
     axes.plot(x[gaps], rmse[gaps], color=look["color"], markeredgewidth=0.6, **RING)
+
+
+def draw_bars(axes: Axes, x: Floats, rows: Sequence[Row], column: str, look: style.Look) -> None:
+    """The intervals of a column. One broken line draws them all."""
+    low, high = (values(rows, name) for name in interval_columns(column))
+    ends = np.stack([low, high, np.full_like(low, np.nan)], -1).ravel()
+    axes.plot(np.repeat(x, 3), ends, "_-", color=look["color"], linewidth=0.7, markersize=3)
+
+
+def seeds_note(rows: Sequence[Row]) -> str:
+    """Empty for a study without repeats."""
+    if not (counts := sorted({row["seeds"] for row in rows if row.get("seeds")})):
+        return ""
+    span = f"{counts[0]}" + (f" to {counts[-1]}" if len(counts) > 1 else "")
+    return f" Each point pools {span} seed(s). Bars are 95% intervals across seeds."
 
 
 def draw_against_cost(axes: Axes, rows: Sequence[Row], cost: str, quantity: Quantity) -> None:
@@ -72,7 +84,9 @@ def plottable(rows: Sequence[Row], cost: str) -> list[Row]:
 def marks(rows: Sequence[Row]) -> tuple[list[Line2D], str]:
     """The legend's entries and the caption's sentences for what `draw_rmse` adds to a marker."""
     entries, note = [style.key("bound", linestyle="--", linewidth=0.9)], ""
-    if any(row.get("position_rmse_low_m") is not None for row in rows):
+    if pooled := seeds_note(rows):
+        note += pooled
+    elif any(row.get("position_rmse_low_m") is not None for row in rows):
         note += " Bars are 95% bootstrap intervals."
     if any(row.get("missing_share") and row["position_rmse_m"] for row in rows):
         entries.append(style.key("some frames had no estimate", markeredgewidth=0.6, **RING))

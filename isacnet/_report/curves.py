@@ -79,6 +79,7 @@ def bound_charts(sweep: Sweep, kind: str) -> Iterator[Block]:
             for curve in curves:
                 bound = values(curve.rows, column)
                 axes.plot(curve.x, bound, linestyle="--", **curve.look)
+                accuracy.draw_bars(axes, curve.x, curve.rows, column, curve.look)
                 missed = [_misses_limit(row) for row in curve.rows]
                 axes.plot(curve.x[missed], bound[missed], **_MISSES | curve.look)
                 if kind == "crb":
@@ -92,7 +93,7 @@ def bound_charts(sweep: Sweep, kind: str) -> Iterator[Block]:
             entries.append(style.key("misses the sidelobe limit", **_MISSES))
         _finish(figure, sweep, title, entries)
         caption = f"Bounds{_of_mode(sweep)} at the planned-for state, with every link present."
-        yield Chart(name, figure, caption)
+        yield Chart(name, figure, caption + accuracy.seeds_note(rows))
     yield from _overflow_note(sweep)
 
 
@@ -156,6 +157,8 @@ def _finish(figure: Figure, sweep: Sweep, title: str, entries: list[Line2D]) -> 
         elif x.min() > 0 and x.max() >= 50 * x.min() and "_db" not in sweep.x_key:
             axes.set_xscale("log")
             style.plain_log_ticks(axes.xaxis, 6)
+        elif all(type(label) is int for label in labels):  # there are no 2.5 receivers
+            axes.locator_params("x", integer=True, min_n_ticks=1)
     if title:
         figure.suptitle(style.shortened(title, 100))
     style.add_legend(figure, entries)

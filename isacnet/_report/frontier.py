@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from isacnet._report import accuracy, style
 from isacnet._report.labels import Sweep, title_of
 from isacnet._report.page import Block, Chart
-from isacnet._study.store import SavedPoint
+from isacnet._study.points import SavedPoint
 from isacnet._study.tables import pareto_front
 
 _ROWS, _MOST_FIGURES = 4, 4

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from isacnet._report.style import shortened
+from isacnet._study.points import SavedPoint
 from isacnet._study.scores import Row
-from isacnet._study.store import SavedPoint
 from isacnet._study.study_file import Part
 from isacnet._study.tables import label_text
 
@@ -19,6 +19,10 @@ _NAMES = {
     "downlink.min_rate_bps_hz": "Required rate",
     "planner.sidelobe_db": "Sidelobe limit",
     "planner.scheme": "Scheme",
+    **dict.fromkeys(("tx", "tx.count"), "Transmitters"),
+    **dict.fromkeys(("rx", "rx.count"), "Receivers"),
+    **dict.fromkeys(("user", "user.count"), "Users"),
+    **dict.fromkeys(("target", "target.count"), "Targets"),
 }
 
 
@@ -49,11 +53,6 @@ class Sweep:
         for point in self.points:
             groups[tuple(point.labels.items())[1:]].append(point)
         return [(title_of(dict(rest)), points) for rest, points in groups.items() if points]
-
-    def samples(self) -> list[SavedPoint]:
-        """The first, middle and last points of the first group."""
-        points = self.groups()[0][1]
-        return [points[index] for index in sorted({0, len(points) // 2, len(points) - 1})]
 
 
 def axis_label(key: str) -> str:

@@ -2,13 +2,16 @@
 
 import base64
 import io
+import logging
 from collections.abc import Iterable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
 
 import jinja2
 from matplotlib.figure import Figure
 
+from isacnet._report import fonts
 from isacnet._report.style import house_style
 from isacnet._results.folder import write_atomically
 from isacnet._results.tables import Table
@@ -38,6 +41,12 @@ class Page:
     warnings: list[str]
     versions: dict[str, str]
     blocks: Iterable[Block]  # a generator, so that figures are made one by one, in the house style
+    names: str = ""  # the user's own words in the figures, which may need other fonts
+
+
+def figures_of(page: Page) -> dict[str, Figure]:
+    with _styled(page):
+        return {block.name: block.figure for block in page.blocks if isinstance(block, Chart)}
 
 
 def write_page(folder: Path, page: Page) -> Path:
@@ -45,7 +54,7 @@ def write_page(folder: Path, page: Page) -> Path:
     figures.mkdir(exist_ok=True)
     _remove_drawn(figures)
     shown: list[tuple[str, object]] = []
-    with house_style():
+    with _styled(page):
         for block in page.blocks:
             if isinstance(block, Chart):
                 image = base64.b64encode(_save(block, figures)).decode()
@@ -59,6 +68,12 @@ def write_page(folder: Path, page: Page) -> Path:
     path = folder / "report.html"
     write_atomically(path, template.render(page=page, blocks=shown).encode(errors="replace"))
     return path
+
+
+def _styled(page: Page) -> AbstractContextManager[None]:
+    if warning := fonts.font_warning(page.names):
+        logging.getLogger("isacnet").warning(warning)
+    return house_style(fonts.families_for(page.names))
 
 
 def _save(chart: Chart, figures: Path) -> bytes:
@@ -78,7 +93,7 @@ def _save(chart: Chart, figures: Path) -> bytes:
 
 def _remove_drawn(figures: Path) -> None:
     if (listing := figures / _DRAWN).exists():
-        ours = {_DRAWN, *listing.read_text().split()}
+        ours = {_DRAWN, *listing.read_text("utf-8", "replace").split()}
         for path in figures.iterdir():
             if path.name in ours:
                 path.unlink()

@@ -1,29 +1,26 @@
 """The report of `isacnet plan`."""
 
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 
-from isacnet._input.plan_file import read_plan
-from isacnet._input.scenario_file import saved_scenario
 from isacnet._report import maps, style
 from isacnet._report.area_maps import bound_map_charts
 from isacnet._report.page import Block, Chart, Heading, Page
 from isacnet._results import tables
-from isacnet._results.summary import PlanningSummary
+from isacnet._results.objects import PlanResult
 from isacnet_model.plan import PlanSummary
 from isacnet_model.scenario import Scenario
 
 _SURFACES_PER_FIGURE = 12
 
 
-def plan_page(folder: Path, summary: PlanningSummary) -> Page:
-    return Page("isacnet plan", summary.warnings, summary.versions, _blocks(folder, summary))
+def plan_page(result: PlanResult) -> Page:
+    return Page("isacnet plan", result.summary.warnings, result.summary.versions, _blocks(result))
 
 
-def _blocks(folder: Path, summary: PlanningSummary) -> Iterator[Block]:
-    scenario, plan = saved_scenario(folder), read_plan(folder / "plan.npz")
+def _blocks(result: PlanResult) -> Iterator[Block]:
+    scenario, plan, summary = result.scenario, result.plan, result.summary
     yield tables.plan_table(summary)
     yield Heading("REs and power")
     yield maps.allocation_chart(plan)
@@ -37,7 +34,7 @@ def _blocks(folder: Path, summary: PlanningSummary) -> Iterator[Block]:
 
     compared = {name: one for name, one in summary.comparison.items() if not isinstance(one, str)}
     if compared:
-        panels = [(name, scenario, read_plan(folder / f"plan-{name}.npz")) for name in compared]
+        panels = [(name, scenario, result.compared[name]) for name in compared]
         yield Heading("The schemes side by side")
         yield _comparison_chart(scenario, compared)
         yield maps.use_chart("compare-re-maps", panels)

@@ -1,46 +1,48 @@
 """The report of `isacnet run`."""
 
 from collections.abc import Iterator
-from pathlib import Path
 
-from isacnet._input.plan_file import read_plan
-from isacnet._input.scenario_file import saved_scenario
 from isacnet._report import accuracy, maps, timeline
 from isacnet._report.conditions import condition_blocks
+from isacnet._report.delay_doppler import delay_doppler_chart
 from isacnet._report.page import Block, Heading, Page
 from isacnet._report.scene import scene_chart
 from isacnet._results import tables
 from isacnet._results.accuracy_tables import accuracy_table, category_table, own_bound_table
-from isacnet._results.estimates import read_estimates
+from isacnet._results.estimates import first_frames
+from isacnet._results.objects import RunResult
 from isacnet._results.scoring import OK
 from isacnet._results.summary import RunSummary
-from isacnet._study.scores import mode_rows
+from isacnet._study.scores import mode_rows, scores_of
 
-_MOST_FRAMES = 2000  # more would make the figures slower, not clearer
-
-
-def run_page(folder: Path, summary: RunSummary) -> Page:
-    return Page("isacnet run", summary.warnings, summary.versions, _blocks(folder, summary))
+MOST_FRAMES = 2000  # more would make the figures slower, not clearer
 
 
-def _blocks(folder: Path, summary: RunSummary) -> Iterator[Block]:
-    scenario, plan = saved_scenario(folder), read_plan(folder / "plan.npz")
-    estimates = read_estimates(folder, min(summary.frames, _MOST_FRAMES))
-    is_whole = summary.frames <= _MOST_FRAMES
+def run_page(result: RunResult) -> Page:
+    return Page("isacnet run", result.summary.warnings, result.summary.versions, _blocks(result))
+
+
+def _blocks(result: RunResult) -> Iterator[Block]:
+    scenario, plan, summary = result.scenario, result.plan, result.summary
+    estimates = {mode: first_frames(rows, MOST_FRAMES) for mode, rows in result.estimates.items()}
+    is_whole = summary.frames <= MOST_FRAMES
     modes = summary.modes.values()
 
     yield accuracy_table(summary)
     yield own_bound_table(summary)
-    rows = mode_rows(summary, folder if is_whole else None)
+    rows = mode_rows(summary, scores_of(estimates) if is_whole else None)
     if accuracy.plottable(rows, "wire_bytes_per_frame"):
         yield accuracy.bytes_chart(rows)
     yield Heading("Deployment and estimates")
     if not is_whole:
         yield (
-            f"Figures of single estimates show the first {_MOST_FRAMES:,} frames. The tables and "
+            f"Figures of single estimates show the first {MOST_FRAMES:,} frames. The tables and "
             f"the figures of totals cover all {summary.frames:,}."
         )
     yield scene_chart(scenario, plan, estimates)
+    if result.snapshot is not None:
+        yield Heading("What the receivers saw")
+        yield delay_doppler_chart(scenario, result.snapshot)
 
     has_gaps = any(set(mode.statuses) - {OK} for mode in modes)
     eventful = summary.events or summary.warmup_frames or len(summary.plans) > 1

@@ -1,7 +1,7 @@
 """The deployment with the estimates, and their errors beside the bound's ellipse."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -64,17 +64,17 @@ def scene_chart(scenario: Scenario, plan: Plan, estimates: dict[str, Estimates])
         caption += " Beside it, each estimate minus the truth."
         for row, column in np.ndindex(len(views), len(_QUANTITIES)):
             axes, view, (name, unit) = grid[row, 1 + column], views[row], _QUANTITIES[column]
-            shown = np.add(view, column * dimensions)
+            shown = [axis + column * dimensions for axis in view]
             errors = {mode: (one.state - one.truth)[:, shown] for mode, one in estimates.items()}
-            spreads = {mode: limits[mode][1].mean(0)[np.ix_(shown, shown)] for mode in drawable}
+            spreads = {mode: _typical(limits[mode][1], shown) for mode in drawable}
             seen = " in elevation" if view == ELEVATION else ""
             caption += _draw_errors(axes, f"{name} errors{seen}", errors, spreads)
             across, up = area_maps.axis_labels(view, unit)
             axes.set(xlabel=across, ylabel=up, title=f"{name} error{seen}")
     if drawable:
         caption += (
-            " An ellipse holds 95% of Gaussian errors at the bound. Its size is the mean over the"
-            " frames, and its shape that of the first plan with every link present."
+            " An ellipse holds 95% of Gaussian errors at the bound. Its size is the median frame's,"
+            " and its shape that of the first plan with every link present."
         )
     style.add_legend(figure, entries)
     return Chart("deployment", figure, caption)
@@ -139,9 +139,9 @@ def _draw_magnified(
     side_m, outlines = float(np.ptp(scenario.sensing.area_m, axis=1).max()), []
     while len(states):
         near = np.linalg.norm(position_of(states - states[0]), axis=1) <= 0.2 * side_m
-        mean, spread = states[near].mean(0), covariances[near].mean(0)
+        mean = states[near].mean(0)
         outlines += [
-            (axes, mean.take(view), _ellipse(spread[np.ix_(view, view)]))
+            (axes, mean.take(view), _ellipse(_typical(covariances[near], view)))
             for view, axes in panels.items()
         ]
         states, covariances = states[~near], covariances[~near]
@@ -170,6 +170,13 @@ def _draw_errors(
     axes.locator_params(nbins=5)
     outside = [f"{n} of {mode}" for mode, one in sizes.items() if (n := np.sum(one > reach))]
     return f" {name} outside the panel: {', '.join(outside)}." if outside else ""
+
+
+def _typical(covariances: Floats, entries: Sequence[int]) -> Floats:
+    """(2, 2) the mean shape at the median size, which a few near-singular frames cannot set."""
+    blocks = covariances.take(entries, 1).take(entries, 2)
+    sizes = np.trace(blocks, axis1=1, axis2=2)
+    return np.asarray(np.median(sizes) * np.mean(blocks / sizes[:, None, None], axis=0))
 
 
 def _ellipse(covariance: Floats) -> Floats:

@@ -1,8 +1,9 @@
 """The report of `isacnet study`."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
-from pathlib import Path
+from itertools import chain
 
 from isacnet._report import curves, frontier, maps
 from isacnet._report.area_maps import bound_map_charts
@@ -10,31 +11,21 @@ from isacnet._report.fft_size import fft_chart
 from isacnet._report.labels import Sweep, title_of
 from isacnet._report.page import Block, Chart, Heading, Page
 from isacnet._report.panels import Panel
-from isacnet._results.cautions import headline_of
 from isacnet._study import tables
-from isacnet._study.cautions import gathered_cautions
-from isacnet._study.store import SavedPoint, Store
+from isacnet._study.cautions import study_warnings
+from isacnet._study.points import MOST_MAPPED_POINTS, SavedPoint, sampled
+from isacnet._study.store import Store
 from isacnet._study.study_file import FigureKind
 from isacnet_nodes.modes.catalogue import find_built_in
 
-_MOST_MAP_ROWS, _MOST_MAP_COLUMNS = 4, 3
-_MOST_WARNINGS = 12
+_MOST_MAP_COLUMNS = 3
 
 
-def study_page(folder: Path) -> Page:
-    store = Store.open(folder)
-    store.catch_up_table()
+def study_page(store: Store) -> Page:
     manifest = store.manifest
-    points = store.points()
-    said = dict.fromkeys(warning for point in points for warning in point.outcome.warnings)
-    warnings = [warning for warning in said if not headline_of(warning)]
-    if len(warnings) > _MOST_WARNINGS:
-        more = len(warnings) - _MOST_WARNINGS
-        warnings[_MOST_WARNINGS:] = [f"{more} more are in the files under points/"]
-    warnings += gathered_cautions(points) + store.idle_axes()
-    if len(store.outcomes) < store.total:
-        warnings.insert(0, f"only {len(store.outcomes)} of the {store.total} points are done")
-    return Page(f"isacnet study: {manifest.name}", warnings, manifest.versions, _blocks(store))
+    axes = [(key, *labels) for part in manifest.parts for key, labels in part.axes.items()]
+    title, names = f"isacnet study: {manifest.name}", "".join(map(str, chain(*axes)))
+    return Page(title, study_warnings(store), manifest.versions, _blocks(store), names)
 
 
 def _blocks(store: Store) -> Iterator[Block]:
@@ -45,10 +36,11 @@ def _blocks(store: Store) -> Iterator[Block]:
         prefix = ""
         if len(parts) > 1:
             yield Heading(part.name)
-            prefix = f"{number}-{''.join(c if c.isalnum() else '-' for c in part.name)}-"
-        if frames := sorted({row["frames"] for row in sweep.rows} - {0}):
+            prefix = f"{number}-{re.sub('[^a-zA-Z0-9]', '-', part.name)}-"
+        if frames := sorted({row["frames"] // row.get("seeds", 1) for row in sweep.rows} - {0}):
             counts = f"{frames[0]:,}" + (f" to {frames[-1]:,}" if len(frames) > 1 else "")
-            yield f"{counts} frames per point. The modes of a point share their echoes."
+            each = "seed" if part.repeats > 1 else "point"
+            yield f"{counts} frames per {each}. The modes of a point share their echoes."
         for kind in dict.fromkeys(part.figures if sweep.points else ()):
             for block in _figure(kind, sweep, store):
                 yield (
@@ -60,6 +52,7 @@ def _blocks(store: Store) -> Iterator[Block]:
 
 def _figure(kind: FigureKind, sweep: Sweep, store: Store) -> Iterator[Block]:
     def panel(point: SavedPoint) -> Panel:
+        """With repeats, that of the first seed with a result."""
         scenario = point.outcome.scenario
         assert scenario is not None
         return title_of(point.labels), scenario, store.plan(scenario)
@@ -76,9 +69,9 @@ def _figure(kind: FigureKind, sweep: Sweep, store: Store) -> Iterator[Block]:
     elif kind == "fft-size":
         yield fft_chart(sweep)
     elif kind == "re-maps":
-        yield maps.use_chart(kind, [panel(point) for point in sweep.samples()])
+        yield maps.use_chart(kind, [panel(point) for point in sampled(sweep.points)])
     elif kind == "ambiguity":
-        panels = map(panel, sweep.samples())
+        panels = map(panel, sampled(sweep.points))
         surfaces = [(title, scenario, plan.sensing_power_w[0]) for title, scenario, plan in panels]
         chart = maps.ambiguity_chart(kind, surfaces)
         yield replace(chart, caption=f"{chart.caption} These are the surfaces of tx1.")
@@ -86,7 +79,7 @@ def _figure(kind: FigureKind, sweep: Sweep, store: Store) -> Iterator[Block]:
         # A codec's bound depends on the echoes, not on the plan alone.
         ours = filter(None, map(find_built_in, sweep.modes))
         forms = [mode.name for mode in ours if not mode.adds_noise] or ["slf"]
-        forms, points = forms[:_MOST_MAP_COLUMNS], sweep.points[:_MOST_MAP_ROWS]
+        forms, points = forms[:_MOST_MAP_COLUMNS], sweep.points[:MOST_MAPPED_POINTS]
         cells = [
             ((f"{form}, {title}".strip(", "), scenario, plan), form)
             for title, scenario, plan in map(panel, points)

@@ -1,5 +1,6 @@
 """One look for every figure. Colours are Okabe and Ito's, which colour-blind readers tell apart."""
 
+import io
 import math
 import textwrap
 import zlib
@@ -20,6 +21,7 @@ from matplotlib.textpath import TextPath
 from matplotlib.transforms import Affine2D
 from numpy.typing import NDArray
 
+from isacnet._report.fonts import legible
 from isacnet_model.arrays import Floats
 from isacnet_nodes.modes.catalogue import find_built_in
 
@@ -83,16 +85,23 @@ _LOOKS = {
 }
 
 
-def house_style() -> AbstractContextManager[None]:
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        """Jupyter shows a plain `Figure` only once pyplot has been used."""
+        self.savefig(png := io.BytesIO(), format="png", dpi=130)
+        return png.getvalue()
+
+
+def house_style(families: Sequence[str]) -> AbstractContextManager[None]:
     """The caller's own matplotlib settings have no effect inside, and are back afterwards."""
-    return matplotlib.style.context(["default", _SETTINGS])
+    return matplotlib.style.context(["default", _SETTINGS, {"font.family": list(families)}])
 
 
 def new_figure(
     rows: int, columns: int, height_in: float, width_in: float = WIDTH_IN, **sharing: Any
 ) -> tuple[Figure, Any]:
     """A figure and its axes (rows, columns)."""
-    figure = Figure((width_in, height_in), layout="constrained")
+    figure = _Figure((width_in, height_in), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, **sharing)
 
 
@@ -154,7 +163,8 @@ def bit_rate(rate_bps: float) -> str:
 
 
 def shortened(text: str, length: int) -> str:
-    text = " ".join(text.split())
+    """Every word of the user's passes through here on its way into a figure."""
+    text = legible(" ".join(text.split()))
     return text if len(text) <= length else text[: length - 1] + "…"
 
 

@@ -1,6 +1,7 @@
 """`frames.csv` as arrays."""
 
-from dataclasses import dataclass, field
+from collections import Counter
+from dataclasses import dataclass, field, fields, replace
 from itertools import takewhile
 from pathlib import Path
 
@@ -32,6 +33,11 @@ class Estimates:
     # (rows,) good, weak or poor; empty with no estimate, and in files of earlier releases
     fit: NDArray[np.str_] = field(default_factory=lambda: np.zeros(0, str))
 
+    def __repr__(self) -> str:
+        statuses = ", ".join(f"{n:,} {name}" for name, n in Counter(self.status.tolist()).items())
+        names = ", ".join(one.name for one in fields(self))
+        return f"<Estimates: {len(self.frame):,} rows ({statuses}) of {names}>"
+
 
 def read_estimates(folder: Path, frames: int) -> dict[str, Estimates]:
     """The first `frames` frames, by mode."""
@@ -58,3 +64,8 @@ def read_estimates(folder: Path, frames: int) -> dict[str, Estimates]:
         )
         for mode, rows in by_mode.items()
     }
+
+
+def first_frames(rows: Estimates, frames: int) -> Estimates:
+    end = np.searchsorted(rows.frame, frames)
+    return replace(rows, **{name: values[:end] for name, values in vars(rows).items()})

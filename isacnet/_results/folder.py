@@ -29,6 +29,7 @@ _RESULT_FILES = (
     "plan-*.npz",
     "paths.npz",
     "echoes.npz",
+    "snapshot.npz",
     "report.html",
     "study.json",
     "results.csv",

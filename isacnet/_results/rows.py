@@ -64,7 +64,7 @@ class RowWriter:
         self._file = path.open("wb")
         self._state_places = [i for i, name in enumerate(kind._fields) if name in _STATE_PREFIXES]
         self._unknown = (None,) * (2 * dimensions)
-        self._write([[name for field in kind._fields for name in _columns(field, dimensions)]])
+        self._write([[name for field in kind._fields for name in column_names(field, dimensions)]])
 
     def write(self, rows: list[Row]) -> None:
         self._write(map(self._cells, rows) if self._state_places else rows)
@@ -114,7 +114,7 @@ def _dimensions(header: list[str]) -> int:
     return 3 if "z_m" in header else 2
 
 
-def _columns(field: str, dimensions: int) -> list[str]:
+def column_names(field: str, dimensions: int) -> list[str]:
     if (prefix := _STATE_PREFIXES.get(field)) is None:
         return [field]
     return [
@@ -126,7 +126,7 @@ def _parser(header: list[str], field: str, hint: Any) -> Callable[[list[str]], A
     """What takes one field from a line's cells."""
     if field in _LATER_COLUMNS and field not in header:
         return lambda cells: "" if hint is str else None
-    places = [header.index(name) for name in _columns(field, _dimensions(header))]
+    places = [header.index(name) for name in column_names(field, _dimensions(header))]
     first, take = places[0], itemgetter(*places)
     if field in _STATE_PREFIXES:
         return lambda cells: tuple(map(float, take(cells))) if cells[first] else None

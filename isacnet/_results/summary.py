@@ -1,6 +1,7 @@
 """The content of `summary.json`. `docs/results.md` defines each field; None is `null`."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
+from typing import Any
 
 from isacnet_model.plan import PlanSummary
 from isacnet_nodes.supervisor import Incident
@@ -85,6 +86,10 @@ class ModeSummary:
     fit_weak_share: float | None = None
     fit_poor_share: float | None = None
 
+    def __repr__(self) -> str:
+        shown = ("estimates", "position_rmse_m", "position_bound_m", "velocity_rmse_mps")
+        return _brief(self, *shown, "velocity_bound_mps", "outlier_share", "fronthaul_bps")
+
     @property
     def failures(self) -> dict[str, int]:
         """Rows with no estimate, by status."""
@@ -143,6 +148,9 @@ class RunSummary:
     realtime: RealtimeSummary | None = None
     warnings: list[str] = field(default_factory=list)
 
+    def __repr__(self) -> str:
+        return _brief(self, "status", "frames", "modes")
+
 
 @dataclass(frozen=True)
 class PlanningSummary:
@@ -153,3 +161,17 @@ class PlanningSummary:
     format_version: int = FORMAT_VERSION
     comparison: dict[str, PlanSummary | str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+
+    def __repr__(self) -> str:
+        return _brief(self, "plan", "comparison")
+
+
+def _brief(summary: Any, *shown: str) -> str:
+    """Some fields, with a table by its keys. `dataclasses.asdict` gives them all."""
+    parts = []
+    for name in shown:
+        value = getattr(summary, name)
+        value = list(value) if isinstance(value, dict) else value
+        parts.append(f"{name}={value:.4g}" if isinstance(value, float) else f"{name}={value!r}")
+    more = len(fields(summary)) - len(shown)
+    return f"<{type(summary).__name__}: {', '.join(parts)}, and {more} more fields>"

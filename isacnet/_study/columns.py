@@ -7,10 +7,10 @@ from dataclasses import fields
 from typing import Any
 
 from isacnet._results.summary import ModeSummary
-from isacnet._study.scores import Row
+from isacnet._study.scores import NESTED_FIELDS, Row
 
 TEXT_COLUMNS = ("study", "mode", "status", "reason", "plan_scheme")
-_OTHER_COLUMNS = ("missing_share", "frames_per_second", "pareto", "cheapest", "gospa_m")
+_OTHER_COLUMNS = ("seeds", "frames_per_second", "pareto", "cheapest", "gospa_m")
 _GROUPS = ("position", "velocity", "outlier", "plan", "nominal", "track", "messages")
 # A collection's studies, and a study's points, differ in columns. These always come, and first.
 LEADING_COLUMNS = (
@@ -25,7 +25,7 @@ LEADING_COLUMNS = (
 
 def is_result_column(name: str) -> bool:
     taken = {*TEXT_COLUMNS, *_OTHER_COLUMNS, *LEADING_COLUMNS}
-    taken |= {field.name for field in fields(ModeSummary)}
+    taken |= {field.name for field in fields(ModeSummary)} - set(NESTED_FIELDS)
     return name in taken or any(name.startswith(f"{group}_") for group in _GROUPS)
 
 

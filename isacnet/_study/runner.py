@@ -10,9 +10,10 @@ from typing import Any
 from isacnet._preflight import prepare_run
 from isacnet._progress import ProgressBar
 from isacnet._results.cautions import headline_of
+from isacnet._study.points import Outcome
 from isacnet._study.pools import Failure, Pool
 from isacnet._study.shared_plans import planning_request
-from isacnet._study.store import Outcome, Store
+from isacnet._study.store import Store
 from isacnet._study.study_file import Study
 from isacnet._study.tables import point_name
 from isacnet._study.tasks import plan_task, point_task
@@ -94,7 +95,8 @@ class Runner:
             return
         self._warnings[index] = prepared.warnings
         gap = summarise_plan(self._planned_for[index], plan).gap if plan.crb_lower_bound else None
-        pool.submit(task, partial(point_task, prepared.job, gap, point.part.emulated), limit_s)
+        work = partial(point_task, prepared.job, gap, point.part.emulated, point.part.repeats > 1)
+        pool.submit(task, work, limit_s)
 
     def _take(self, task: _Task, result: Any) -> None:
         first = task.points[0]
@@ -133,7 +135,10 @@ class Runner:
 
     def _name(self, index: int) -> str:
         point = self._study.points[index]
-        return point_name(point.labels) or point.part.name
+        labels = dict(point.labels)
+        if point.part.repeats > 1 and index in self._scenarios:
+            labels["seed"] = self._scenarios[index].seed
+        return point_name(labels) or point.part.name
 
 
 def _time_limit_s(scenario: Scenario) -> float:

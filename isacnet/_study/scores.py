@@ -1,32 +1,60 @@
 """A run's summary as flat rows, one per mode, with 95% confidence intervals."""
 
 import math
+import re
 from array import array
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import asdict
-from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from isacnet._results.estimates import Estimates
 from isacnet._results.rows import FrameRow, distances, read_rows
 from isacnet._results.summary import ModeSummary, RunSummary
 from isacnet_model.arrays import Floats
+from isacnet_model.geometry import position_of, velocity_of
 
 Row = dict[str, Any]
+NESTED_FIELDS = ("statuses", "receivers", "detection", "tracking")  # which are no columns
 _RESAMPLES = 1000
 _FEWEST_FRAMES = 5  # a bootstrap of fewer would only look certain
 _Z_95 = 1.959964
 
 
-def mode_rows(summary: RunSummary, folder: Path | None) -> list[Row]:
-    """The intervals of the RMSEs come from the run's `frames.csv`, if `folder` is given."""
-    sums = {} if folder is None else _frame_sums(folder, summary.frames)
+def scores_of(estimates: Mapping[str, Estimates]) -> dict[str, Floats]:
+    """By mode, each estimate of a target as (frame, error in m, error in m/s)."""
+    scores = {}
+    for mode, rows in estimates.items():
+        error = rows.state - rows.truth
+        sizes = [np.linalg.norm(part(error), axis=1) for part in (position_of, velocity_of)]
+        scores[mode] = np.column_stack([rows.frame, *sizes])[np.isfinite(error).all(1)]
+    return scores
+
+
+def read_scores(folder: Path) -> dict[str, Floats]:
+    """The same from a finished run's `frames.csv`, at 24 bytes an estimate."""
+    scores: defaultdict[str, array[float]] = defaultdict(lambda: array("d"))
+    for row in read_rows(folder / "frames.csv", FrameRow):
+        if row.state is not None and row.truth is not None:
+            scores[row.mode].extend((row.frame, *distances(row.state, row.truth)))
+    return {mode: np.frombuffer(own).reshape(-1, 3) for mode, own in scores.items()}
+
+
+def interval_columns(column: str) -> tuple[str, str]:
+    """`position_rmse_m` has `position_rmse_low_m` and `position_rmse_high_m`."""
+    name, unit = re.split(r"(?=_m$|_mps$)|$", column, maxsplit=1)
+    return f"{name}_low{unit}", f"{name}_high{unit}"
+
+
+def mode_rows(summary: RunSummary, scores: Mapping[str, Floats] | None) -> list[Row]:
+    """The intervals of the RMSEs come from `scores`, if they are given."""
     rows = []
     for name, mode in summary.modes.items():
         row: Row = {"mode": name} | _fields(mode)
-        scored = sums.get(name, np.zeros((0, 3)))
+        scored = _frame_sums((scores or {}).get(name, np.zeros((0, 3))))
         row |= rmse_intervals(scored)
         share, count = mode.outlier_share, mode.bounded_estimates
         low, high = wilson_interval(share, count) if count and share is not None else (None, None)
@@ -55,7 +83,7 @@ def rmse_intervals(sums: Floats) -> Row:
     return dict(zip(names, ends.T.ravel().tolist(), strict=True))
 
 
-def wilson_interval(share: float, count: int) -> tuple[float, float]:
+def wilson_interval(share: float, count: float) -> tuple[float, float]:
     """It stays open above a share of 0, and so shows what a run was too short to see."""
     pull = _Z_95**2 / count
     half = math.sqrt(pull * share * (1 - share) + pull**2 / 4)
@@ -64,8 +92,7 @@ def wilson_interval(share: float, count: int) -> tuple[float, float]:
 
 
 def _fields(mode: ModeSummary) -> Row:
-    row = {name: value for name, value in vars(mode).items() if not isinstance(value, dict)}
-    del row["detection"], row["tracking"]
+    row = {name: value for name, value in vars(mode).items() if name not in NESTED_FIELDS}
     row["missing_share"] = mode.missing_share
     if mode.detection is not None:
         row |= asdict(mode.detection)
@@ -78,20 +105,7 @@ def _fields(mode: ModeSummary) -> Row:
     return row
 
 
-def _frame_sums(folder: Path, frames: int) -> dict[str, Floats]:
-    """By mode, what `rmse_intervals` takes, for the frames that have an estimate of a target."""
-    sums: defaultdict[str, array[float]] = defaultdict(lambda: array("d"))
-    latest: dict[str, int] = {}
-    rows = read_rows(folder / "frames.csv", FrameRow)
-    for row in takewhile(lambda row: row.frame < frames, rows):
-        if row.state is None or row.truth is None:
-            continue
-        own = sums[row.mode]
-        if latest.get(row.mode) != row.frame:
-            latest[row.mode] = row.frame
-            own.extend((0, 0, 0))
-        position_m, velocity_mps = distances(row.state, row.truth)
-        own[-3] += 1
-        own[-2] += position_m**2
-        own[-1] += velocity_mps**2
-    return {mode: np.frombuffer(own).reshape(-1, 3) for mode, own in sums.items()}
+def _frame_sums(scores: Floats) -> Floats:
+    """What `rmse_intervals` takes, for the frames that have an estimate of a target."""
+    place = np.unique(scores[:, 0], return_inverse=True)[1]
+    return np.column_stack([np.bincount(place, one) for one in (None, *scores[:, 1:].T ** 2)])

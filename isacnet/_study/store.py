@@ -2,11 +2,11 @@
 
 import hashlib
 import json
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib import import_module
 from pathlib import Path
-from typing import Any, Literal, Self, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
@@ -16,6 +16,7 @@ from isacnet._input.plugins import plugin_digests
 from isacnet._results.folder import write_atomically
 from isacnet._study.columns import csv_bytes
 from isacnet._study.frontier import mark_frontier
+from isacnet._study.points import MOST_MAPPED_POINTS, Outcome, SavedPoint, pooled, sampled
 from isacnet._study.scores import Row
 from isacnet._study.shared_plans import planning_request
 from isacnet._study.study_file import Part, Study
@@ -25,7 +26,7 @@ from isacnet_model.scenario import Scenario
 from isacnet_nodes.versions import versions
 
 FORMAT_VERSION = 2
-_TIMINGS = ("frames_per_second", "plan_seconds")
+_PLAN_FIGURES = {"re-maps", "ambiguity", "bound-maps"}
 _PACKAGES = (
     "isacnet",
     *(f"isacnet_{part}" for part in ("nodes", "planner", "fusion", "signal", "model")),
@@ -59,29 +60,16 @@ class Manifest:
         return ["study"] * (len(self.parts) > 1) + list(swept)
 
 
-@dataclass(frozen=True)
-class Outcome:
-    """A point as it is saved."""
-
-    status: Literal["ok", "infeasible", "failed"]
-    rows: list[Row]  # one per mode
-    reason: str = ""
-    warnings: list[str] = field(default_factory=list)
-    scenario: Scenario | None = None
-
-
-@dataclass(frozen=True)
-class SavedPoint:
-    part: Part
-    labels: dict[str, Any]
-    outcome: Outcome
-    rows: list[Row]  # as in results.csv
-
-
 class Store:
     def __init__(self, folder: Path, manifest: Manifest) -> None:
         self.folder, self.manifest = folder, manifest
-        self._places = [(part, labels) for part in manifest.parts for labels in part.points]
+        self._places = [
+            (part, labels, repeat)
+            for part in manifest.parts
+            for labels in part.points
+            for repeat in range(part.repeats)
+        ]
+        self._held_plans: dict[Path, Plan] = {}
         self.outcomes: dict[int, Outcome] = {
             index: _read(path, Outcome)
             for index in range(self.total)
@@ -114,16 +102,31 @@ class Store:
 
     def plan(self, scenario: Scenario) -> Plan:
         """Its `crb_lower_bound` is for the scenario that it was saved with."""
-        plan = read_plan(path := self.plan_path(scenario))
+        if (path := self.plan_path(scenario)) in self._held_plans:
+            return self._held_plans[path]
+        plan = read_plan(path)
         with np.load(path) as arrays:
             bound = float(arrays["crb_lower_bound"]) if "crb_lower_bound" in arrays else None
         return replace(plan, crb_lower_bound=bound)
 
+    def hold_drawn_plans(self) -> None:
+        """Keep in memory those that a figure may show, for a folder that is about to go."""
+        for part in self.manifest.parts:
+            if _PLAN_FIGURES.intersection(part.figures):
+                done = [p for p in self.points() if p.part is part and p.outcome.status == "ok"]
+                drawn = done[:MOST_MAPPED_POINTS] + sampled(done)
+                for scenario in filter(None, (point.outcome.scenario for point in drawn)):
+                    self._held_plans[self.plan_path(scenario)] = self.plan(scenario)
+
     def points(self) -> list[SavedPoint]:
         """Those that are done, in the sweep's order."""
-        points = []
+        seeds: dict[int, list[Outcome]] = {}  # by the place of the point's first seed
         for index, outcome in sorted(self.outcomes.items()):
-            part, labels = self._places[index]
+            seeds.setdefault(index - self._places[index][2], []).append(outcome)
+        points = []
+        for index, outcomes in seeds.items():
+            part, labels, _ = self._places[index]
+            outcome = outcomes[0] if part.repeats == 1 else pooled(outcomes, part.repeats)
             shared = {"study": part.name} if len(self.manifest.parts) > 1 else {}
             shared |= labels | {"status": outcome.status, "reason": outcome.reason}
             rows = [shared | row for row in outcome.rows]
@@ -143,22 +146,6 @@ class Store:
         path, ours = self.folder / "results.csv", csv_bytes(self.manifest.keys, self.rows())
         if not path.exists() or path.read_bytes().count(b"\n") < ours.count(b"\n"):
             write_atomically(path, ours)
-
-    def idle_axes(self) -> list[str]:
-        """A warning for each swept key that changes no result, since its curves would lie flat."""
-        warnings = []
-        for part in self.manifest.parts:
-            done = [p for p in self.points() if p.part is part and p.outcome.status == "ok"]
-            for axis in part.axes:
-                results: dict[str, list[object]] = {}
-                for point in done:
-                    others = repr(point.labels | {axis: None})
-                    rows = [row | dict.fromkeys(_TIMINGS) for row in point.outcome.rows]
-                    results.setdefault(others, []).append(rows)
-                compared = [group for group in results.values() if len(group) > 1]
-                if compared and all(rows == group[0] for group in compared for rows in group):
-                    warnings.append(f"sweeping {axis} changed no result of {part.name}")
-        return warnings
 
     def _point_path(self, index: int) -> Path:
         return self.folder / "points" / f"point-{index:05}.json"

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from os import PathLike
@@ -12,8 +13,8 @@ from pydantic import Field, ValidationError
 
 from isacnet._input.explain import explain
 from isacnet._input.overrides import key_parts
-from isacnet._input.scenario_file import load_scenario
-from isacnet._input.toml_file import TomlFile, read_toml
+from isacnet._input.scenario_file import file_or_example, load_scenario
+from isacnet._input.toml_file import TomlFile, lower_keys, read_toml, stem_text
 from isacnet._starters import STUDIES, find_starter
 from isacnet._study.sweep import Axis, Settings, flattened, pin_axes, read_axes
 from isacnet_model import limits
@@ -21,6 +22,7 @@ from isacnet_model.errors import InputError
 from isacnet_model.scenario import Number, Scenario, Table, Whole
 
 Model = TypeVar("Model", bound=Table)
+StudySource = Mapping[str, Any] | str | PathLike[str]
 FigureKind = Literal[
     "rmse", "frontier", "bounds", "crb", "fft-size", "re-maps", "ambiguity", "bound-maps"
 ]
@@ -29,8 +31,9 @@ FigureKind = Literal[
 class StudyFile(Table):
     """`docs/studies.md` explains each key."""
 
-    scenario: str = "default"
+    scenario: Any = "default"  # whatever `load_scenario` takes
     frames: Whole | None = Field(default=None, ge=0)
+    repeats: Whole = Field(default=1, ge=1, le=limits.MAX_SWEEP_POINTS)
     modes: Any = None  # the scenario checks them
     figures: tuple[FigureKind, ...] | None = None
     accuracy_m: Number | None = Field(default=None, gt=0)
@@ -52,6 +55,7 @@ class Part:
     emulated: bool  # or else only plans and their bounds are worked out
     figures: tuple[FigureKind, ...]
     accuracy_m: float | None
+    repeats: int = 1  # seeds in each point
 
     @property
     def points(self) -> list[dict[str, Any]]:
@@ -61,6 +65,8 @@ class Part:
 
 @dataclass(frozen=True)
 class Point:
+    """One seed of a point: what is run and saved as a whole."""
+
     part: Part
     labels: dict[str, Any]
     scenario: Scenario | str  # or why these values make none
@@ -75,12 +81,13 @@ class Study:
     base_files: list[Path]  # the scenarios that it starts from
 
 
-def load_study(source: str | PathLike[str], overrides: Mapping[str, Any], quick: bool) -> Study:
-    """`source` is a file, or the name of a built-in study."""
-    path = Path(source)
-    if not path.is_file() and not path.suffix and len(path.parts) == 1:
-        path = find_starter(str(source), STUDIES)
-    file, settings = read_toml(path), flattened(overrides)
+def load_study(source: StudySource, overrides: Mapping[str, Any], quick: bool) -> Study:
+    """`source` is a file, the name of a built-in study, or a dict with a file's keys."""
+    if isinstance(source, Mapping):
+        file = TomlFile(Path("study"), lower_keys(source), [])
+    else:
+        file = read_toml(file_or_example(source, STUDIES))
+    settings = flattened(overrides)
     files = [file]
     if "studies" in file.content:
         names = _validated(file, Collection).studies
@@ -88,7 +95,7 @@ def load_study(source: str | PathLike[str], overrides: Mapping[str, Any], quick:
         if len({one.path.stem for one in files}) < len(files):
             raise file.error("studies", "studies: two of them have the same name")
     points: list[Point] = []
-    bases = []
+    bases: list[Path] = []
     for one in files:
         own = dict(settings)
         if one is not file and one.content.get("frames") == 0:
@@ -97,20 +104,27 @@ def load_study(source: str | PathLike[str], overrides: Mapping[str, Any], quick:
             kind = "a scenario: run it with `isacnet run`" if "tx" in one.content else "not a study"
             raise InputError(f"{one.path} has no [sweep] table, so it is {kind}")
         spec = _validated(one, StudyFile)
-        bases.append(_named_file(one, "scenario", spec.scenario, STUDIES.parent))
+        if "repeats" in own:
+            given = TomlFile(Path("--set"), one.content | {"repeats": own.pop("repeats")}, [])
+            spec = _validated(given, StudyFile)
+        base = _base(one, spec.scenario)
+        bases += [base] if isinstance(base, Path) else []
         room = limits.MAX_SWEEP_POINTS - len(points)
-        points += _expand(one, spec, load_scenario(bases[-1]), own, quick, room)
+        points += _expand(one, spec, load_scenario(base), own, quick, room)
     parts = {point.part.name: point.part for point in points}
-    return Study(path.stem, list(parts.values()), points, bases)
+    return Study(stem_text(file.path), list(parts.values()), points, bases)
 
 
 def _expand(
     file: TomlFile, spec: StudyFile, base: Scenario, overrides: Settings, quick: bool, room: int
 ) -> list[Point]:
     axes = pin_axes(read_axes(file, spec.sweep), overrides)
-    if (count := math.prod(len(axis.labels) for axis in axes)) > room:
-        message = f"sweep: it has {count:,} points; the limit is {limits.MAX_SWEEP_POINTS:,} in all"
+    if (count := math.prod(len(axis.labels) for axis in axes) * spec.repeats) > room:
+        what = "points, with their repeats" if spec.repeats > 1 else "points"
+        message = f"sweep: it has {count:,} {what}; the limit is {limits.MAX_SWEEP_POINTS:,} in all"
         raise file.error("sweep", message)
+    if spec.repeats > 1 and any(axis.name == "seed" for axis in axes):
+        raise file.error("sweep.seed", "sweep.seed: repeats already varies the seed; leave one out")
     shared = {"frames": spec.frames, "fusion.modes": spec.modes}
     shared = {key: value for key, value in shared.items() if value is not None}
     shared |= flattened(spec.set, file)
@@ -119,11 +133,12 @@ def _expand(
         shared["frames"] = 1
         emulated = any("frames" in settings for axis in axes for settings in axis.settings)
     part = Part(
-        file.path.stem,
+        stem_text(file.path),
         {axis.name: axis.labels for axis in axes},
         emulated,
         spec.figures or (("rmse",) if emulated else ("bounds",)),
         spec.accuracy_m,
+        spec.repeats,
     )
     scenarios = [
         _scenario(base, [shared, *chosen], quick and emulated)
@@ -131,9 +146,25 @@ def _expand(
     ]
     _refuse_bad_values(file, axes, scenarios, overrides)
     return [
-        Point(part, labels, scenario, spec.timeout_s)
+        Point(part, labels, _reseeded(scenario, repeat), spec.timeout_s)
         for labels, scenario in zip(part.points, scenarios, strict=True)
+        for repeat in range(spec.repeats)
     ]
+
+
+def _reseeded(scenario: Scenario | str, repeat: int) -> Scenario | str:
+    if isinstance(scenario, str):
+        return scenario
+    return scenario.model_copy(update={"seed": (scenario.seed + repeat) % 2**63})
+
+
+def _base(file: TomlFile, scenario: Any) -> Scenario | Path:
+    if isinstance(scenario, str):
+        return _named_file(file, "scenario", scenario, STUDIES.parent)
+    try:
+        return load_scenario(flattened(scenario, file) if isinstance(scenario, dict) else scenario)
+    except InputError as error:
+        raise file.error("scenario", f"scenario: {error}") from None
 
 
 def _scenario(base: Scenario, layers: list[Settings], quick: bool) -> Scenario | str:
@@ -192,8 +223,10 @@ def _validated(file: TomlFile, model: type[Model]) -> Model:
 
 
 def _named_file(file: TomlFile, key: str, name: str, built_in: Path) -> Path:
-    """A name without `.toml` is one that ships with isacnet."""
+    """A name without `.toml` is one that ships with isacnet, unless there is such a file."""
     try:
-        return file.resolve(name) if Path(name).suffix else find_starter(name, built_in)
+        path = file.resolve(name)
+        is_file = Path(name).suffix or os.path.isfile(path)  # noqa: PTH113
+        return path if is_file else find_starter(name, built_in)
     except InputError as error:
         raise file.error(key, f"{key}: {error}") from None

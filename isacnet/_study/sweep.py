@@ -1,7 +1,8 @@
 """The axes of a `[sweep]` table: a scenario key with its values, or named cases of several keys."""
 
 import json
-from collections.abc import Iterable, Mapping
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -74,27 +75,52 @@ def pin_axes(axes: list[Axis], overrides: Settings) -> list[Axis]:
 def _axis(name: str, values: Any, file: TomlFile | None) -> Axis:
     if not isinstance(values, list | tuple) or not values:
         raise InputError("must be a list of values; a single value belongs under [set]")
-    if not any(isinstance(value, dict) and "name" in value for value in values):
-        labels = [_label(value) for value in values]
+    is_scenario_key = "." in name or name in Scenario.model_fields
+    tables = [value for value in values if isinstance(value, dict)]
+    if not tables or (is_scenario_key and not any("name" in table for table in tables)):
+        labels = _labels(values)
         settings = [{name: _resolved(name, value, file)} for value in values]
-    elif not all(isinstance(one, dict) and isinstance(one.get("name"), str) for one in values):
-        raise InputError('every case needs a name, such as name = "dense"')
-    elif "." in name or name in Scenario.model_fields or is_result_column(name):
+    elif not all(isinstance(one, dict) and _is_a_name(one.get("name")) for one in values):
+        raise InputError('every case needs a name, such as name = "dense" or name = 4')
+    elif is_scenario_key or is_result_column(name):
         raise InputError("cases need a name that is neither a scenario key nor a result's column")
     else:
-        labels = [case["name"] for case in values]
+        labels = [_label(case["name"]) for case in values]
         settings = [flattened({k: v for k, v in c.items() if k != "name"}, file) for c in values]
     if len(set(labels)) < len(labels):
         raise InputError("a value is given twice")
     return Axis(name, labels, settings)
 
 
+def _is_a_name(value: Any) -> bool:
+    return isinstance(value, str) or (type(value) in (int, float) and math.isfinite(value))
+
+
+def _labels(values: Sequence[Any]) -> list[Any]:
+    """Whole lists of stations or the like go by their lengths, or else by their places."""
+    labels = [_label(value) for value in values]
+    are_lists = all(isinstance(value, list | tuple) for value in values)
+    has_tables = are_lists and any(isinstance(one, dict) for value in values for one in value)
+    if not has_tables or len(set(labels)) < len(labels):
+        return labels
+    lengths = [len(value) for value in values]
+    if len(set(lengths)) == len(lengths):
+        return lengths
+    return [f"layout {number}" for number in range(1, len(values) + 1)]
+
+
 def _label(value: Any) -> Any:
-    if is_plugin(value):
-        return str(getattr(value, "name", value))
     if isinstance(value, float) and value.is_integer():
         return int(value)
-    return value if isinstance(value, int | float | str) else json.dumps(value, default=str)
+    if isinstance(value, int | float | str):
+        return value
+    if is_plugin(value):
+        return _text_of(value)
+    return json.dumps(value, default=_text_of, ensure_ascii=False)
+
+
+def _text_of(value: Any) -> str:
+    return str(getattr(value, "name", value) if is_plugin(value) else value)
 
 
 def _resolved(key: str, value: Any, file: TomlFile | None) -> Any:

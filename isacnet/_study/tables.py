@@ -1,15 +1,18 @@
 """A study's results as tables of plain text, which the terminal and the report both show."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
+from itertools import compress
 from typing import Any
 
 from isacnet._results.accuracy_tables import FIT_NOTE, OLD_OUTLIERS_NOTE
 from isacnet._results.tables import Table, number
+from isacnet._study.points import SavedPoint
 from isacnet._study.scores import Row
-from isacnet._study.store import SavedPoint
 from isacnet._study.study_file import Part
 
 _MOST_ROWS = 500
+_DETAILS = ("median", "normalised")
 
 
 def label_text(value: Any) -> str:
@@ -20,19 +23,27 @@ def point_name(labels: Mapping[str, Any]) -> str:
     return ", ".join(f"{key} = {label_text(value)}" for key, value in labels.items())
 
 
-def results_table(part: Part, points: Sequence[SavedPoint], most_rows: int = _MOST_ROWS) -> Table:
+def results_table(
+    part: Part, points: Sequence[SavedPoint], most_rows: int = _MOST_ROWS, brief: bool = False
+) -> Table:
     header, cells = ["bound\nm", "bound\nm/s", "CRB", "sidelobe\ndB", "sensing\nREs"], _bound_cells
     if part.emulated:
         header = ["RMSE\nm", "95% interval\nm", "median\nm", "bound\nm", "RMSE\nm/s", "median\nm/s"]
         header += ["bound\nm/s", "normalised\npos., vel.", "outliers\n%", "missing\n%"]
         header, cells = [*header, "load\nkbit/s"], _accuracy_cells
+    shown = [not (brief and name.startswith(_DETAILS)) for name in header]
+    header = list(compress(header, shown))
     rows = [
-        [*map(label_text, point.labels.values()), row["mode"], *cells(row)]
+        [*map(label_text, point.labels.values()), row["mode"], *compress(cells(row), shown)]
         for point in points
         if point.outcome.status == "ok"
         for row in point.rows
     ]
     notes = [] if part.emulated else ["No frames were run. Bounds hold at the planned-for state."]
+    if part.repeats > 1:
+        notes.append(f"Each row pools up to {part.repeats} seeds. Intervals are across seeds.")
+    if brief and (lacking := sum(point.outcome.status != "ok" for point in points)):
+        notes.append(f"{lacking:,} point(s) have no result; see the columns status and reason.")
     results = [row for point in points if point.outcome.status == "ok" for row in point.rows]
     if doubted := sum(any(row.get(f"fit_{f}_share") for f in ("weak", "poor")) for row in results):
         notes += [f"In {doubted:,} of the rows some fits are not good; see results.csv.", FIT_NOTE]
@@ -41,6 +52,13 @@ def results_table(part: Part, points: Sequence[SavedPoint], most_rows: int = _MO
     if len(rows) > most_rows:
         notes.append(f"These are the first {most_rows} of {len(rows):,} rows; see results.csv.")
     return Table(f"Results of {part.name}", [*part.axes, "mode", *header], rows[:most_rows], notes)
+
+
+def overview_table(name: str, parts: Sequence[Part], points: Sequence[SavedPoint]) -> Table:
+    """Of a collection, whose studies share no columns."""
+    done = Counter(point.part.name for point in points if point.outcome.status == "ok")
+    rows = [[p.name, ", ".join(p.axes), f"{len(p.points):,}", f"{done[p.name]:,}"] for p in parts]
+    return Table(f"Studies of {name}", ["study", "sweeps", "points", "with a result"], rows)
 
 
 def frontier_table(part: Part, points: Sequence[SavedPoint]) -> Table:
@@ -90,5 +108,5 @@ def _bound_cells(row: Row) -> list[str]:
     return [
         *(number(row[f"nominal_{k}"]) for k in ("position_bound_m", "velocity_bound_mps", "crb")),
         number(row["plan_sidelobe_db"], form=".1f"),
-        str(row["plan_sensing_res"]),
+        number(row["plan_sensing_res"], form=".0f"),
     ]

@@ -13,8 +13,9 @@ from threadpoolctl import threadpool_limits
 
 from isacnet._emulation import emulate
 from isacnet._preflight import Prepared
-from isacnet._study.scores import Row, mode_rows
-from isacnet._study.store import Outcome
+from isacnet._study.points import Outcome
+from isacnet._study.pooling import Tally, read_tallies
+from isacnet._study.scores import Row, mode_rows, read_scores
 from isacnet_model import bounds
 from isacnet_model.errors import RunError
 from isacnet_model.link_budget import nominal_state
@@ -31,36 +32,42 @@ def plan_task(scenario: Scenario) -> Plan:
     return make_plan(scenario)
 
 
-def point_task(job: Job, gap: float | None, emulated: bool) -> Outcome:
-    """`gap` is that of the job's plan to its certified bound, which the SNR does not change."""
+def point_task(job: Job, gap: float | None, emulated: bool, pooled: bool = False) -> Outcome:
+    """`gap` is that of the job's plan to its certified bound, which the SNR does not change.
+
+    A seed that is to be `pooled` with others keeps what that needs.
+    """
     scenario, plan = job.scenario, job.first_plan
     assert plan is not None
     rows: list[Row] = [{"mode": mode, "frames": 0} for mode in scenario.fusion.modes]
     warnings = list(plan.notes)
+    tallies: list[Tally] = []
     if emulated:
-        rows, warnings = _emulate(job)
+        rows, warnings, tallies = _emulate(job, pooled)
     with threadpool_limits(1):
         modes = {mode.name: copy.deepcopy(mode) for mode in job.modes}
         shared = _plan_columns(scenario, plan, gap)
         rows = [row | _nominal_columns(scenario, plan, modes[row["mode"]]) | shared for row in rows]
-    return Outcome("ok", rows, warnings=warnings, scenario=scenario)
+    return Outcome("ok", rows, warnings=warnings, scenario=scenario, tallies=tallies)
 
 
-def _emulate(job: Job) -> tuple[list[Row], list[str]]:
+def _emulate(job: Job, pooled: bool) -> tuple[list[Row], list[str], list[Tally]]:
     # The job holds the traced paths, and their file may be on another host.
     channel = job.scenario.channel.model_copy(update={"paths": None})
     job = replace(job, scenario=job.scenario.model_copy(update={"channel": channel}))
     with tempfile.TemporaryDirectory(prefix="isacnet-") as name, _unlogged():
         prepared = Prepared(job, None, [], (), "")
-        summary = emulate(prepared, Path(name), "inline", None, False, None).summary
-        rows = mode_rows(summary, Path(name))
+        summary = emulate(prepared, Path(name), "inline", None, False, None, snapshot=False).summary
+        scores = read_scores(Path(name))
+        tallies = read_tallies(Path(name), summary, scores) if pooled else []
+    rows = mode_rows(summary, scores)
     shared = {"frames": summary.frames, "frames_per_second": summary.frames_per_second}
     faulty = {fault.node for fault in job.scenario.fault}
     for event in summary.events:
         if event.node not in faulty:  # the numbers would be those of a smaller network
             cause = (event.detail.splitlines() or [event.event])[-1]
             raise RunError(f"{event.node} failed at frame {event.frame}: {cause}")
-    return [row | shared for row in rows], summary.warnings
+    return [row | shared for row in rows], summary.warnings, tallies
 
 
 def _plan_columns(scenario: Scenario, plan: Plan, gap: float | None) -> Row:

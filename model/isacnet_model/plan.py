@@ -21,6 +21,13 @@ class Plan:
     seconds: float = 0.0  # wall time of planning
     notes: tuple[str, ...] = ()  # what the user should be told, such as a missed limit
 
+    def __repr__(self) -> str:
+        return (
+            f"<Plan {self.scheme!r}: sensing_power_w {self.sensing_power_w.shape} on "
+            f"{np.count_nonzero(self.sensing_power_w):,} REs, data_power_w and channel_gain "
+            f"{self.data_power_w.shape}>"
+        )
+
 
 @dataclass(frozen=True)
 class PlanSummary:

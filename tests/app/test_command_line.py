@@ -1,5 +1,6 @@
 import csv
 import json
+import logging
 import os
 import subprocess
 import sys
@@ -9,12 +10,21 @@ import numpy as np
 import pytest
 from scipy.io import loadmat
 
+from isacnet import __version__
 from isacnet._cli import main
 from isacnet._input.plan_file import write_plan
 from scenarios import paper_plan
 
 ROOT = Path(__file__).parents[2]
 QUICK = ("--backend", "inline", "--plan", "given.npz", "--set", "frames=30")
+
+
+@pytest.fixture(autouse=True)
+def logger_as_it_was(monkeypatch):
+    """The command line takes it over, which later tests would hear twice."""
+    logger = logging.getLogger("isacnet")
+    monkeypatch.setattr(logger, "propagate", logger.propagate)
+    monkeypatch.setattr(logger, "handlers", list(logger.handlers))
 
 
 @pytest.fixture
@@ -177,3 +187,9 @@ def test_the_wheel_holds_all_that_a_run_needs(tmp_path):
     assert all(path.startswith(str(tmp_path)) for path in loaded)
     assert (tmp_path / "o/report.html").exists()
     assert (tmp_path / "site/isacnet/py.typed").exists()
+
+
+def test_the_version_is_told_without_loading_anything_heavy():
+    command = [sys.executable, "-X", "importtime", "-m", "isacnet", "--version"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True, timeout=120)
+    assert done.stdout == f"isacnet {__version__}\n" and "numpy" not in done.stderr

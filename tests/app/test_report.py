@@ -62,7 +62,7 @@ def plain(tmp_path_factory):
 
 def test_the_page_is_self_contained_and_each_figure_is_saved_twice(plain):
     html = Html(plain.out)
-    assert len(html.links) == 4 and all(link.startswith("data:") for link in html.links)
+    assert len(html.links) == 5 and all(link.startswith("data:") for link in html.links)
     assert f"{plain.summary.modes['slf'].position_rmse_m:#.3g}" in html.text
     assert "Tracking" not in html.text and "Clutter" not in html.text
     for name in ("accuracy", "deployment", "re-map"):
@@ -137,7 +137,7 @@ def test_a_recording_with_no_truth(plain, tmp_path, charts):
     with np.load(plain.out / "echoes.npz") as recording:
         np.savez(tmp_path / "e.npz", echo=recording["echo"], pilots=recording["pilots"])
     isacnet.run(plain.scenario, backend="inline", echoes=tmp_path / "e.npz", out=tmp_path / "out")
-    assert charts.keys() == {"deployment", "re-map"}
+    assert charts.keys() == {"deployment", "delay-doppler", "re-map"}
     assert "holds no truth" in Html(tmp_path / "out").text
 
 

@@ -18,7 +18,7 @@ from isacnet._results.reload import settled_summary
 from isacnet._results.rows import FrameRow, LinkRow, RowWriter
 from isacnet._results.summary import RunSummary
 from isacnet._results.tally import tally_run
-from isacnet._study.scores import mode_rows
+from isacnet._study.scores import mode_rows, read_scores
 from isacnet._study.store import Store
 from isacnet._study.tables import results_table
 from scenarios import paper, run, stations
@@ -95,7 +95,7 @@ def test_fits_are_shared_out_and_marked_and_leave_the_rmse_alone(tmp_path):
     errors = on_the_bound(9)
     errors[8] = np.nan
     summary = tally(tmp_path, errors, fits=("good", "weak", "good", "poor"))
-    (row,), estimates = mode_rows(summary, tmp_path), read_estimates(tmp_path, 9)
+    (row,), estimates = mode_rows(summary, read_scores(tmp_path)), read_estimates(tmp_path, 9)
     assert [row[f"fit_{fit}_share"] for fit in ("good", "weak", "poor")] == [0.5, 0.25, 0.25]
     assert row["position_rmse_m"] == pytest.approx(np.sqrt(np.sum(errors[:8, :2] ** 2) / 8))
     assert estimates["slf"].fit[5:].tolist() == ["weak", "good", "poor", ""]
