@@ -6,14 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from isacnet_model.arrays import Bools, Complexes, Floats
-from isacnet_signal.frame_fit import FrameFit, whole_targets
+from isacnet_signal.frame_fit import DOMINANCE, FrameFit
 from isacnet_signal.frames import TINY, Frames, energy, phasor
-from isacnet_signal.wander import DELAY, GAIN, PHASE, Wander
-from isacnet_signal.warmup import DOMINANCE, Learned, without
+from isacnet_signal.lost import whole_targets
+from isacnet_signal.wander import DELAY, DOPPLER, GAIN, PHASE, Wander
+from isacnet_signal.warmup import Learned
 
 _LONGEST_MEMORY_FRAMES, _SHORTEST_MEMORY_FRAMES = 256, 2
 _RECENT = 1 / 8  # the weight of a frame in a running mean
 _DEVIATIONS = 4
+_LEAST_PATIENCE_FRAMES = 8  # a phase drawn anew stays within 30° this often once in a million
 _HIGHEST_ODDS = 8  # as a logarithm; a frame that speaks clearly overrules the past
 
 
@@ -26,11 +28,13 @@ class Cleaned(NamedTuple):
 class StaticPaths:
     """What a receiver knows of them, on each of its P links."""
 
-    def __init__(self, links: int, subcarriers: int, max_targets: int) -> None:
+    def __init__(self, links: int, subcarriers: int, max_targets: int, warmup_frames: int) -> None:
         gain, self._max_targets = np.zeros((links, subcarriers), complex), max_targets
         self._known = Learned(gain, gain.real.copy(), np.zeros((links, 2)), *np.zeros((4, links)))
         self._wander, self._lag, self._scatter = Wander.none(links), gain.copy(), gain.real.copy()
         self._memory_frames = np.full(links, float(_LONGEST_MEMORY_FRAMES))
+        self._still, self._still_frames = gain.copy(), np.zeros(links, int)
+        self._patience_frames = max(warmup_frames, _LEAST_PATIENCE_FRAMES)
 
     def take_in(self, learned: Learned, wander: Wander, links: Bools) -> None:
         for field in fields(Learned):
@@ -45,7 +49,7 @@ class StaticPaths:
 
     def clean(self, frames: Frames) -> Cleaned:
         """One frame's targets and noise, with the noise white and as strong as in any other."""
-        known, frames = self._known, without(frames, self._known.offset_bins)
+        known, frames = self._known, frames.without(self._known.offset_bins)
         # The gains' own error adds to the noise. On a subcarrier never heard, it is all there is.
         trust = np.sqrt(known.heard_w / (known.heard_w + frames.subcarrier_w + TINY))
         static, by_re = frames.through(known.gain), trust.take(frames.layout.subcarrier)
@@ -53,15 +57,14 @@ class StaticPaths:
         fit = FrameFit(frames, static, spare > 0, by_re)
         fit.solve(self._max_targets, self._wander.variance, spare > DOMINANCE * known.target_energy)
         self._wander, errors = self._wander.then(fit.wander), fit.errors
-        back = phasor(
-            -(errors[:, None, DELAY:] @ frames.layout.turn)[:, 0] - errors[:, PHASE, None]
-        )
+        back = frames.turned(-errors[:, DELAY:]) * phasor(-errors[:, PHASE, None])
         residual = fit.residual * back
         surprise = frames.gains_in(residual)
         residual -= frames.through(surprise * (1 - trust))
         scale = self._noise_scale(energy(residual), fit)
         gain = np.exp(errors[:, GAIN, None])
         self._learn(surprise / gain, frames.subcarrier_w * (gain / scale) ** 2)
+        self._adopt_what_stays(fit, back / gain)
         heard = frames.counts > 0
         known.target_energy[:] += (
             _RECENT * heard * (energy(fit.targets / gain) - known.target_energy)
@@ -78,6 +81,26 @@ class StaticPaths:
         known.noise_follows[:], scale = odds, np.exp(gain * (odds > 0))
         known.level[:] += _RECENT * (left > 0) * (left / scale / free - known.level)
         return np.asarray(np.sqrt(scale)[:, None])
+
+    def _adopt_what_stays(self, fit: FrameFit, back: Complexes) -> None:
+        """A path with no Doppler that keeps its phase for as long as a warm-up is a static one.
+
+        `back` (P, S) takes the frame's errors out.
+        """
+        frames, paths = fit.frames, fit.paths[:, 1:]
+        doppler = fit.values[:, 1:, DOPPLER] - fit.errors[:, DOPPLER, None]
+        noise = energy(fit.residual * fit.trust) / fit.free_res
+        doubt = noise * frames.correlator.pilots.unit_covariance[:, 1, 1]
+        is_still = fit.free[:, 1:] & (doppler**2 * energy(paths) < _DEVIATIONS**2 * doubt[:, None])
+        if not is_still.any():
+            self._still_frames[:] = 0
+            return
+        still = (paths * is_still[..., None]).sum(1) * back
+        stays = energy(still - frames.through(self._still)) < energy(still) / 4
+        self._still, self._still_frames = frames.gains_in(still), stays * (self._still_frames + 1)
+        due = self._still_frames >= self._patience_frames
+        self._known.gain[due] += self._still[due]
+        self._still_frames[due], self._memory_frames[due] = 0, _SHORTEST_MEMORY_FRAMES
 
     def _learn(self, surprise: Complexes, frame_w: Floats) -> None:
         """A running mean of the gains, whose memory is halved while it lags behind them.

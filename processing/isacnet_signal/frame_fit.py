@@ -18,11 +18,13 @@ from isacnet_signal.frames import TINY, Frames, energy, phasor
 from isacnet_signal.linear_fit import LinearFit
 from isacnet_signal.wander import DELAY, GAIN, PHASE, SYMBOLS, Wander
 
+DOMINANCE = 3  # static paths with this many times the targets' energy cannot be taken for them
 _RES_PER_PATH = 4  # a path's fit takes up two
 _MOST_STEPS = 10
 _LONGEST_STEP = np.array([0.5, 1, 0.25, 0.25])  # nepers, radians, and half the way to a null
 _NEGLIGIBLE = 0.05  # of the noise on one RE
 _DELAY_OVERSAMPLING = 8
+_HEAD_START = 16  # times the noise: what their priors can cost the four errors against a target
 _LEAST_GAIN = 0.25  # of static paths that are believed to have jumped in time
 
 
@@ -79,7 +81,8 @@ class FrameFit:
             if (self.followed & ~unsteady).any():
                 found = self._next_target()
             # A target close to a static path must not pass for an error, nor the other way round.
-            rival = 0 if found is None else found[1] - _RES_PER_PATH * self._level()
+            strength = 0 * self.spent if found is None else found[1]
+            rival = strength - _HEAD_START * (self._level() - strength / self.free_res)
             if self._acquire(dominant, np.where(unsteady, -np.inf, rival)):
                 found = None
         frames = self.frames
@@ -142,16 +145,13 @@ class FrameFit:
         """The values (l, 4) of the path that explains most of the residual, and that energy."""
         frames, slip = self.frames, self.errors[:, DELAY:]
         residual, waveform = self.residual * self.trust, frames.sent * self.trust
-        slipped = waveform * self._turned(slip) if slip.any() else waveform
+        slipped = waveform * frames.turned(slip) if slip.any() else waveform
         place = frames.highest_peak(residual, slipped) + slip
-        atom = waveform * self._turned(place)
+        atom = waveform * frames.turned(place)
         power = energy(atom) + TINY
         gain = np.vecdot(atom, residual) / power
         values = np.column_stack([np.log(np.abs(gain) + TINY), np.angle(gain), place])
         return values, np.abs(gain) ** 2 * power
-
-    def _turned(self, coordinates: Floats) -> Complexes:
-        return phasor((coordinates[:, None] @ self.frames.layout.turn)[:, 0])
 
     def _refine(self, roughly: bool = False) -> None:
         """Gauss-Newton steps, until the next would change nothing that counts."""
@@ -181,26 +181,3 @@ class FrameFit:
             samples = samples * phasor(-self.symbol_phase).take(frames.layout.symbol)
         self.paths: Complexes = paths  # (l, K, S)
         self.residual: Complexes = samples - paths.sum(1)  # (l, S), with theta taken out
-
-
-def filled_in(frames: Frames, most_paths: int) -> Complexes:
-    """(P, S) one frame, with its strongest paths carried on through the REs that were lost.
-
-    The paths that fit these samples best are then those that fit the rest best.
-    """
-    nobody = np.zeros(len(frames.samples), bool)
-    fit = FrameFit(frames, np.zeros_like(frames.samples), nobody)
-    fit.solve(most_paths, np.zeros((len(nobody), SYMBOLS + 1)), nobody)
-    return whole_targets(fit) + fit.residual
-
-
-def whole_targets(fit: FrameFit) -> Complexes:
-    """(P, S) one frame's targets on all its pilots, lost or not."""
-    correlator, values = fit.frames.correlator, fit.values[:, 1:]
-    if (fit.frames.counts == correlator.pilots.counts).all():
-        return fit.targets
-    turned = phasor(values[..., DELAY:] @ fit.frames.layout.turn + values[..., PHASE, None])
-    gains = np.exp(values[..., GAIN]) * fit.free[:, 1:]
-    return np.asarray(
-        (gains[..., None] * turned).sum(1) * correlator.pilots.values[correlator.take]
-    )

@@ -1,6 +1,6 @@
 """A receiver's frames, link by link, with the pilots that got through in each."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import NamedTuple, Self
 
@@ -93,6 +93,20 @@ class Frames:
         """(l, ...) as (B, P, ...)."""
         return per_link.reshape(-1, len(self.correlator.used), *per_link.shape[1:])
 
+    def mean(self, per_link: np.ndarray) -> np.ndarray:
+        """Over the frames, from (l, ...) to (P, ...)."""
+        return np.asarray(self.by_frame(per_link).mean(0))
+
+    def without(self, offset_bins: Floats) -> Self:
+        """With each link's delay and Doppler (P, 2) taken out."""
+        if not offset_bins.any():
+            return self
+        return replace(self, samples=self.samples * self.turned(-offset_bins[self.layout.tx]))
+
+    def turned(self, coordinates: Floats) -> Complexes:
+        """(l, S) what a delay and a Doppler (l, 2) do to each RE."""
+        return phasor((coordinates[:, None] @ self.layout.turn)[:, 0])
+
     def through(self, gain: Complexes) -> Complexes:
         """(l, S) what gains (P, N) or (l, N) make of the pilots."""
         return np.asarray(gain.take(self.layout.subcarrier, mode="wrap") * self.sent)
@@ -102,6 +116,11 @@ class Frames:
         return np.asarray(
             self.by_subcarrier(values * self.sent.conj()) / (self.subcarrier_w + TINY)
         )
+
+    def common_gains(self, values: Complexes) -> Complexes:
+        """(P, N) the same, for all frames at once."""
+        matched = self.by_subcarrier(values * self.sent.conj())
+        return np.asarray(self.mean(matched) / (self.mean(self.subcarrier_w) + TINY))
 
     def highest_peak(self, values: Complexes, waveform: Complexes) -> Floats:
         """(l, 2) the place in the search where `waveform` matches `values` best, both (l, S)."""
@@ -115,6 +134,12 @@ class Frames:
         size = len(index) * self.correlator.pilots.shape[axis]
         sums = np.bincount(index.ravel(), values.ravel(), size)
         return np.asarray(sums, float).reshape(len(index), -1)
+
+
+def delayed(gain: Complexes, delay_bins: Floats) -> Complexes:
+    """Gains (P, N), later by `delay_bins` (P,)."""
+    cycles = 0.5 - np.arange(gain.shape[1]) / gain.shape[1]
+    return gain * phasor(2 * np.pi * np.outer(delay_bins, cycles))
 
 
 def energy(values: Complexes) -> Floats:

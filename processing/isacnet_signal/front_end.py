@@ -7,8 +7,8 @@ import numpy as np
 from isacnet_model.arrays import Bools, Complexes, Floats
 from isacnet_signal.clutter import StaticPaths
 from isacnet_signal.correlator import Echoes
-from isacnet_signal.frame_fit import filled_in
 from isacnet_signal.frames import Frames
+from isacnet_signal.lost import filled_in
 from isacnet_signal.noise import most_paths
 from isacnet_signal.warmup import learn
 
@@ -42,7 +42,7 @@ class FrontEnd:
         self._warmup_frames, self._max_targets = warmup_frames, max_targets
         self._direct_delay_bins, self._calibrates = direct_delay_bins, calibrates
         links = len(direct_delay_bins)
-        self._static = StaticPaths(links, subcarriers, max_targets)
+        self._static = StaticPaths(links, subcarriers, max_targets, warmup_frames)
         self._warmup: list[Echoes] = []
         self._learning = np.zeros(links, bool)  # new, and heard in every frame of `_warmup`
 

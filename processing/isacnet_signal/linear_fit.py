@@ -85,21 +85,20 @@ class LinearFit:
         Returns the noise (l,) on one RE without it.
         """
         frames, firmness = self._frames, self._firmness
-        pull = self._turning.conj() * left
-        turn, stretch = frames.by_symbol(pull.real), frames.by_symbol(pull.imag)
-        total = firmness.sum(1) + TINY
-        symbols = total**2 / ((firmness**2).sum(1) + TINY)
-        # Both sums are noisy, which halves what the looks are worth.
-        looks = np.count_nonzero(firmness, axis=1) / 2
-        each = looks * symbols / total**2 / (firmness > 0).sum(1).clip(1)
-        for part, pulls in ((self.wander.seen, turn), (self.wander.by_chance, stretch)):
-            part[:, SYMBOLS] = each * total * (pulls**2 / (firmness + TINY)).sum(1)
+        pull, size = self._turning.conj() * left, np.abs(self._turning) ** 2 + TINY
+        # Paths that are fitted with no regard to phase noise stretch the symbols to make up for it.
+        stretches = np.stack([pull.imag, (self._turning.conj() * self.residual).imag])
+        unturned = 2 * (stretches**2 / size).sum(2)
+        stretch = stretches[unturned.argmin(0), np.arange(len(left))]
+        looks = np.count_nonzero(firmness, axis=1) / 2  # both sums are noisy, which halves them
+        for part, pulls in ((self.wander.seen, pull.real), (self.wander.by_chance, stretch)):
+            explained = (frames.by_symbol(pulls) ** 2 / (firmness + TINY)).sum(1)
+            part[:, SYMBOLS] = looks * explained / (firmness.sum(1) + TINY)
         self.wander.looks[:, SYMBOLS] = looks
         variance = np.maximum(self.wander.variance[:, SYMBOLS], usual)
         if not variance.any():
             return level
-        unturned = 2 * (pull.imag**2 / (np.abs(self._turning) ** 2 + TINY)).sum(1)
-        level = np.where(variance > 0, unturned / np.maximum(frames.counts, 1), level)
+        level = np.where(variance > 0, unturned.min(0) / np.maximum(frames.counts, 1), level)
         yielding = variance[:, None] / (variance[:, None] * firmness + level[:, None] / 2 + TINY)
         self._yielding = yielding * (firmness > 0)
         return level
