@@ -52,9 +52,8 @@ def direct_delay(
         reach = _REACH_BINS
         for _ in range(4):  # closer each time, until the cells are finer than the peak
             cells = delay + np.linspace(-reach, reach, _CELLS)
-            misfit = energy(
-                np.linalg.solve(root, samples[:, None] * phasor(-np.outer(turn, cells))).T
-            )
+            tried = samples[:, None] * phasor(-np.outer(turn, cells))
+            misfit = energy(np.linalg.solve(root, tried).T)
             chance = np.exp(misfit.min() - misfit)
             delay = float(np.average(cells, weights=chance))
             doubt = float(np.sqrt(np.average((cells - delay) ** 2, weights=chance)))

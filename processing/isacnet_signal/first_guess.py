@@ -24,7 +24,7 @@ def first_guess(
     Frames can be laid on each other by a lone target as well as by static paths. Those are known
     by keeping their phase, or by resting where the direct path is.
     """
-    tx, everywhere = frames.layout.tx, np.ones(len(frames.samples), bool)
+    everywhere = np.ones(len(frames.samples), bool)
     gain, doppler = _peak_on_peak(frames, direct_bins), np.zeros(len(direct_bins))
     for _ in range(_ROUGH_FITS):
         steady = frames.without(np.outer(doppler, [0, calibrates]))

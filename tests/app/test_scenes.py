@@ -115,6 +115,13 @@ def test_offsets_ruin_the_estimates_and_calibration_restores_them():
         assert max(over_bound(mode)) < 1.3
 
 
+@pytest.mark.parametrize(("offset_s", "most"), [(0, 1.4), (100e-9, 5)])
+def test_calibration_tells_the_streets_direct_paths_from_their_reflections(offset_s, most):
+    changes = {"sensing__calibration": True, "rx__clock_offset_s": offset_s}
+    mode = run(on_the_papers_plan("street", frames=64, **changes), "slf").summary.modes["slf"]
+    assert over_bound(mode)[0] < most
+
+
 def test_the_time_domain_waveform_meets_the_bound_only_inside_the_prefix():
     def ratio(**overrides):
         scenario = on_the_papers_plan("waveform", frames=60, **overrides)

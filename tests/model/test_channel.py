@@ -71,3 +71,26 @@ def test_inside_the_prefix_the_waveform_departs_by_inter_carrier_interference(
 def test_beyond_the_prefix_the_previous_symbol_leaks_in(excess_bins):
     # That share of the window holds the wrong symbol: twice its power is error.
     assert departure_from_re_model(32 + excess_bins, 0) == pytest.approx(excess_bins / 64, rel=0.1)
+
+
+@pytest.mark.parametrize("end", ["tx", "rx"])
+def test_a_radio_wanders_by_as_much_as_its_keys_say(end):
+    keys = {"gain_drift_db": 2, "timing_jitter_s": 10e-9, "phase_noise_deg": 3}
+    steady = example("default", sensing__snr_db=120, ofdm__subcarriers=16)
+    shaky = example(
+        "default",
+        sensing__snr_db=120,
+        ofdm__subcarriers=16,
+        **{f"{end}__{key}": value for key, value in keys.items()},
+    )
+    pilots = Pilots.from_powers(np.stack([np.ones((16, 64)), np.zeros((16, 64))]), 1)
+    antennas, frames = [antenna_of(one) for one in (steady, shaky)], range(0, 2000, 5)
+    plain, moved = ([one.hear_grid(k, pilots, pilots.grids()) for k in frames] for one in antennas)
+    factor = np.divide(moved, plain)
+    assert np.std(20 * np.log10(np.abs(factor[:, 0, 0]))) == pytest.approx(2, rel=0.2)
+    delay_s = np.angle(factor[:, 0, 0] / factor[:, 1, 0]) / (2 * np.pi * 120e3)
+    assert np.std(delay_s) == pytest.approx(10e-9, rel=0.12)
+    steps = np.angle(factor[:, 0, 1:] / factor[:, 0, :-1], deg=True)
+    assert np.std(steps) == pytest.approx(3, rel=0.03)
+    alone = antenna_of(shaky).hear_pilots(1995, pilots, pilots.values)
+    assert np.array_equal(alone, moved[-1].ravel()[pilots.indices])
