@@ -31,7 +31,7 @@ def direct_delay(
     if len(lit) > _MOST_SUBCARRIERS:
         starts = np.unique(lit * _MOST_SUBCARRIERS // len(gain), return_index=True)[1]
     group_w = np.add.reduceat(power_w, starts)
-    samples = np.add.reduceat(power_w * gain[lit] * phasor(-turn * rough_bins), starts)
+    samples: Complexes = np.add.reduceat(power_w * gain[lit] * phasor(-turn * rough_bins), starts)
     samples, turn = samples / np.sqrt(group_w), np.add.reduceat(power_w * turn, starts) / group_w
     size = float(energy(samples)) + TINY
     samples, noise = samples / np.sqrt(size), max(level / size, _LEAST_NOISE)

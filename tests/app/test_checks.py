@@ -147,7 +147,7 @@ def test_a_recording_leaves_idle_all_but_the_keys_that_made_it(recording):
     echoes, made = recording
     assert told(isacnet.load_scenario(made), echoes=echoes) == told(paper(), echoes=echoes) == []
     for key, value in {
-        "rx.clock_offset_s": 2e-7,
+        "rx.timing_jitter_s": 2e-7,
         "target": [{"position_m": [1, 2]}],
         "clutter": BUILDING,
         "channel.waveform": "time",

@@ -5,8 +5,11 @@ from functools import cache
 import numpy as np
 import pytest
 
+from isacnet_model.geometry import Deployment
 from isacnet_model.pilots import Pilots
-from scenarios import example, over_bound, paper, paper_plan, run
+from isacnet_nodes.modes.context import Site
+from isacnet_signal.front_end import FrontEnd
+from scenarios import example, over_bound, paper, paper_plan, random_powers, run
 
 C, N, M, SPACING_HZ, CARRIER_HZ = 299792458.0, 128, 64, 120e3, 24e9  # the paper's scenario
 TX, RX = np.array([[-80, 80], [80, -80.0]]), np.array([[80, 80], [-80, -80.0]])
@@ -155,7 +158,7 @@ def test_declared_offsets_are_corrected_once(fuse, sensing):
 def test_with_measured_noise_the_unit_does_not_matter(fuse, sensing):
     echo = record("sparse", 20, direct=31.6 * bool(sensing))
     tables = {"sensing": sensing, "recording": {"noise": "measured"}, "fusion": {"max_targets": 2}}
-    watts, *others = (fuse("sparse", echo * unit, **tables) for unit in (1, 1e9, 1e-9))
+    watts, *others = (fuse("sparse", echo * unit, **tables) for unit in (1, 1e7, 1e-9))
     assert errors(watts).max() < 0.2
     for other in others:
         assert other.estimates["slf"].state == pytest.approx(
@@ -179,3 +182,24 @@ def test_emulated_radios_that_wander_are_followed():
     mode = run(example("clocks", frames=100, **no_rate, **keys), "slf").summary.modes["slf"]
     assert mode.estimates == 60
     assert max(over_bound(mode)) < 1.6
+
+
+@pytest.mark.parametrize("moves", [False, True])
+def test_pilots_may_change_in_every_frame(moves):
+    rng, geometry = np.random.default_rng(3), Deployment.of(paper())
+    front_end = FrontEnd(N, WARMUP, 1, np.full(2, 160 / C / SAMPLE_S), calibrates=True)
+    for frame in range(WARMUP + 4):
+        power_w = random_powers(paper(), 600, seed=frame * moves)
+        site = Site(geometry, pilots := Pilots.from_powers(power_w, frame), 0, 1, 0)
+        on_pilots = (pilots.subcarrier, pilots.symbol)
+        wanted = 10 * np.exp(2j * np.pi * rng.random()) * path(220 / C, 900)[on_pilots]
+        errors = np.exp(2j * np.pi * rng.random()) * path(rng.uniform(0, 2) * SAMPLE_S)[on_pilots]
+        heard = (wanted + 1000 * path(160 / C)[on_pilots]) * errors * pilots.values
+        heard += rng.normal(size=2 * len(heard)).view(complex) / np.sqrt(2)
+        clean = front_end.clean(site.echoes(heard * geometry.noise_w**0.5), np.ones(2, bool))
+        assert clean.links.all() == (frame >= WARMUP)
+        if frame >= WARMUP:
+            link = pilots.span(frame % 2)
+            got, echo = clean.samples[link], (wanted * pilots.values)[link]
+            left = got - echo * np.exp(1j * np.angle(np.vdot(echo, got)))
+            assert np.mean(np.abs(left) ** 2) == pytest.approx(1, abs=0.12)

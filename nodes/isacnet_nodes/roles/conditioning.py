@@ -29,9 +29,7 @@ class Conditioner:
                 deployment.baselines_m[deployment.links_of(receiver)] / deployment.bin_sizes[0],
                 scenario.sensing.calibration,
             )
-        self._has_unit = not (
-            is_replay and getattr(getattr(scenario, "recording", 0), "noise", 0) == "measured"
-        )
+        self._has_unit = not (is_replay and scenario.recording.noise == "measured")
         self._unit = 1.0 if self._has_unit else 0.0  # the factor on what is heard, once it is known
         self._meter = NoiseMeter(self._max_targets)
         self._meter.trusts_scenario = self._has_unit
