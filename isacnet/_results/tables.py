@@ -58,9 +58,7 @@ def plan_table(summary: RunSummary | PlanningSummary) -> Table:
         )
         notes += plan.notes if len(plans) > 1 else []
     if len(plans) > 1:
-        notes.append(
-            "All baselines but random and comb use the same optimiser, within their pattern."
-        )
+        notes.append("tdb, fdb, tdi, fdi and prs use the same optimiser, within their pattern.")
     if summary.plan.crb_lower_bound is not None:
         notes.insert(0, f"Gap: no plan can have a CRB below {summary.plan.crb_lower_bound:.4g}.")
     header = ["scheme", "CRB", "gap\n%", "bound\nm", "bound\nm/s", "rate\nbit/s/Hz"]
