@@ -3,14 +3,14 @@
 import numpy as np
 
 from isacnet_model.arrays import Bools, Complexes, Floats
-from isacnet_signal.calibration import doppler_error_bins, strongest_delay_bins
+from isacnet_signal.calibration import doppler_error_bins, earliest_delay_bins, strongest_delay_bins
 from isacnet_signal.frame_fit import DOMINANCE, FrameFit
 from isacnet_signal.frames import Frames, delayed, energy, phasor
 from isacnet_signal.wander import DELAY, PHASE
 
 _ROUGH_FITS = 3
 _STILL_BINS = 0.1  # of Doppler: more than phase noise usually feigns
-_SAME_PATH_BINS = 0.5
+_SAME_PATH_BINS = 0.1  # more than reflections move a direct path
 _DEVIATIONS = 3.5
 _STEADY = 0.95  # the length of the mean of phasors that scatter by 18°
 _LEAST_SNR = 25  # far above any peak of noise
@@ -39,8 +39,7 @@ def first_guess(
     gain = delayed(gain, np.median(slips, 0))
     if calibrates:
         return gain, doppler, frames.mean(frames.counts) > 0
-    weight = gain * frames.mean(frames.subcarrier_w)
-    off_bins = strongest_delay_bins(weight, direct_bins) - direct_bins
+    off_bins = earliest_delay_bins(frames.correlator.pilots, gain, direct_bins) - direct_bins
     is_direct = np.abs(off_bins) < _SAME_PATH_BINS + _DEVIATIONS * slips.std(0) / np.sqrt(count)
     is_direct &= np.median(np.abs(drift), 0) < _STILL_BINS
     keeps_phase = np.abs(frames.mean(phasor(errors[:, PHASE]))) > _STEADY

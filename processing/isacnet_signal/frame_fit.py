@@ -77,13 +77,11 @@ class FrameFit:
         """On the links `dominant` (l,), nothing else is strong enough to pass for static paths."""
         self._usual, found = usual, None
         if self.followed.any():
-            unsteady = usual[:, :SYMBOLS].any(1) & dominant
-            if (self.followed & ~unsteady).any():
-                found = self._next_target()
+            self._expect(dominant)
             # A target close to a static path must not pass for an error, nor the other way round.
-            strength = 0 * self.spent if found is None else found[1]
-            rival = strength - _HEAD_START * (self._level() - strength / self.free_res)
-            if self._acquire(dominant, np.where(unsteady, -np.inf, rival)):
+            found = self._next_target()
+            rival = found[1] - _HEAD_START * (self._level() - found[1] / self.free_res)
+            if self._acquire(dominant, rival):
                 found = None
         frames = self.frames
         ceiling = frames.correlator.noise_level(FALSE_PATHS)[frames.layout.tx]
@@ -100,8 +98,11 @@ class FrameFit:
             if not is_new.any():
                 return
 
-    def jump(self, dominant: Bools) -> None:
-        """Put the static paths where they match best: at any delay on the links `dominant`."""
+    def jump(self, anywhere: Bools, kinds: Bools | bool = True) -> None:
+        """Put the static paths where they match best: at any delay on the links `anywhere` (l,).
+
+        Errors that are not of the `kinds` (l, 4) are 0.
+        """
         frames, static = self.frames, self._static * self.trust
         matched = frames.by_subcarrier(frames.samples * self.trust * static.conj())
         subcarriers = matched.shape[1]
@@ -110,27 +111,40 @@ class FrameFit:
         profile = np.fft.ifft(matched, cells, norm="forward") / (energy(static) + TINY)[:, None]
         # A comb repeats the peak; the smallest slip is the likely one.
         height = np.abs(profile) * (1 - 0.2 * np.abs(delays) / subcarriers)
-        best = height.argmax(1) * (dominant & (height.max(1) > _LEAST_GAIN))
+        best = height.argmax(1) * (anywhere & (height.max(1) > _LEAST_GAIN))
         gain = profile[np.arange(len(best)), best] * phasor(-np.pi * delays[best])
         self.errors[:] = 0
         self.errors[:, GAIN], self.errors[:, PHASE] = np.log(np.abs(gain) + TINY), np.angle(gain)
         self.errors[:, DELAY] = delays[best]
-        self.errors[~self.followed] = 0
+        self.errors[:] *= self.followed[:, None] & kinds
         self._evaluate()
 
+    def _expect(self, dominant: Bools) -> None:
+        """Fit those kinds of error that each link is known for, before any target."""
+        is_usual = (self._usual > 0) & dominant[:, None]
+        if not is_usual.any():
+            return
+        self.jump(is_usual[:, DELAY], is_usual[:, :SYMBOLS])
+        if (is_uneven := is_usual[:, DELAY:].any(1)).any():
+            self._refine_errors(is_uneven)
+
     def _acquire(self, dominant: Bools, rival: Floats) -> bool:
-        """Fit the errors alone, on the links where they explain more than `rival` (l,)."""
+        """Fit all the errors, on the links where they explain more than `rival` (l,)."""
         before, followed = energy(self.residual * self.trust), self.followed
         if not (followed & (before - self._least_left() > rival)).any():
             return False
+        errors, symbol_phase = self.errors.copy(), self.symbol_phase.copy()
         self.jump(dominant)
-        self.free = (followed & dominant)[:, None]
-        self._refine(roughly=True)
-        self.free = followed[:, None]
-        moved = followed & (before - energy(self.residual * self.trust) > rival)
-        self.errors[~moved], self.symbol_phase[~moved] = 0, 0
+        self._refine_errors(dominant)
+        kept = ~followed | (before - energy(self.residual * self.trust) <= rival)
+        self.errors[kept], self.symbol_phase[kept] = errors[kept], symbol_phase[kept]
         self._evaluate()
-        return bool(moved.any())
+        return not kept.all()
+
+    def _refine_errors(self, links: Bools) -> None:
+        self.free = (self.followed & links)[:, None]
+        self._refine(roughly=True)
+        self.free = self.followed[:, None]
 
     def _least_left(self) -> Floats:
         """(l,) errors only scale a link and turn its REs, so they leave the moduli's misfit."""
