@@ -125,7 +125,7 @@ class FrameFit:
         if not is_usual.any():
             return
         self.jump(is_usual[:, DELAY], is_usual[:, :SYMBOLS])
-        if (is_uneven := is_usual[:, DELAY:].any(1)).any():
+        if (is_uneven := is_usual[:, DELAY:].sum(1) > 0).any():
             self._refine_errors(is_uneven)
 
     def _acquire(self, dominant: Bools, rival: Floats) -> bool:
