@@ -58,12 +58,13 @@ def learn(
     # Targets are allowed one at a time. A spare one would take up the very error that is to be
     # corrected, and the error would later pass for a target.
     for most in range(1, max_targets + 1):
-        for _ in range(_REFITS):
+        for refit in range(_REFITS):
             frames = heard.without(offsets)
             fit = FrameFit(frames, frames.through(gain), followed[tx])
             fit.solve(most, usual[tx], dominant[tx])
             level = frames.mean(energy(fit.residual)) / frames.mean(fit.free_res)
-            gain = gain + _common_error(fit, usual[tx], level)
+            error = _common_error(fit, usual[tx], level)
+            gain = gain + error
             mean, wander = _mean_errors(fit)
             gain = delayed(gain, mean[:, DELAY]) * np.exp(mean[:, :1] + 1j * mean[:, 1:2])
             offsets[:, 1] += calibrates * mean[:, DOPPLER]
@@ -73,6 +74,8 @@ def learn(
             static = frames.mean(energy(frames.through(gain)))
             followed = dominant | (static > least)
             dominant = dominant | (static > least + DOMINANCE * targets)
+            if refit and (frames.mean(energy(frames.through(error))) <= level / count).all():
+                break  # the change is less than the gains' own noise
         if fit.free.shape[1] <= most or fit.free[:, most].mean() < 0.1:
             break
     heard_w = frames.by_frame(frames.subcarrier_w).sum(0)
