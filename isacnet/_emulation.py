@@ -14,10 +14,10 @@ from isacnet_nodes.backends.launch import open_backend
 from isacnet_nodes.conductor import Conductor
 from isacnet_nodes.interrupts import interrupts_deferred
 from isacnet_nodes.plan_keeper import PlanNews
+from isacnet_nodes.schedule import Schedule
 from isacnet_nodes.supervisor import Incident
 from isacnet_nodes.wire.encoding import CURVE_BYTES_PER_MESSAGE
 from isacnet_nodes.wire.messages import FUSION
-from isacnet_nodes.wire.schedule import Schedule
 
 logger = logging.getLogger("isacnet")
 

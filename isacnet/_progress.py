@@ -1,6 +1,7 @@
 """A progress bar on standard error, or a plain line now and then where that is not a terminal."""
 
 import contextlib
+import threading
 import time
 from collections.abc import Iterator
 
@@ -12,26 +13,45 @@ _PLAIN_LINE_EVERY_S = 10.0
 
 
 class ProgressBar:
-    def __init__(self, display: bars.Progress, total: int, unit: str, plain: bool) -> None:
-        self._display, self._total, self._unit, self._plain = display, total, unit, plain
+    def __init__(self, display: bars.Progress, total: int, unit: str) -> None:
+        self._display, self._total, self._unit = display, total, unit
         self._task = display.add_task("", total=total)
         self._done, self._started = 0, time.monotonic()
-        self._last_line = self._started
+        self._activity = "starting"
 
     def say(self, activity: str) -> None:
         """Name what is going on. Until a first step is done, it also restarts the clock."""
         self._display.update(self._task, description=activity)
+        self._activity = activity or self._activity
         if not self._done:
-            self._started = self._last_line = time.monotonic()
+            self._started = time.monotonic()
 
     def advance(self) -> None:
         self._done += 1
         self._display.update(self._task, completed=self._done)
-        now = time.monotonic()
-        if self._plain and now - self._last_line >= _PLAIN_LINE_EVERY_S:
-            self._last_line = now
-            left_s = (now - self._started) * (self._total / self._done - 1)
-            stderr.print(f"{self._done}/{self._total} {self._unit}, about {left_s:.0f} s left")
+
+    def line(self) -> str:
+        spent_s = time.monotonic() - self._started
+        if not self._done:
+            return f"{self._activity}: {spent_s:.0f} s so far"
+        left_s = spent_s * (self._total / self._done - 1)
+        return f"{self._done}/{self._total} {self._unit}, about {left_s:.0f} s left"
+
+
+@contextlib.contextmanager
+def _plain_lines(bar: ProgressBar) -> Iterator[None]:
+    """From a thread, since one step, such as a wide carrier's plan, can take minutes."""
+    ended = threading.Event()
+
+    def keep_printing() -> None:
+        while not ended.wait(_PLAIN_LINE_EVERY_S):
+            stderr.print(bar.line(), markup=False)
+
+    threading.Thread(target=keep_printing, daemon=True).start()
+    try:
+        yield
+    finally:
+        ended.set()
 
 
 @contextlib.contextmanager
@@ -47,5 +67,9 @@ def progress_bar(shown: bool, total: int, unit: str) -> Iterator[ProgressBar]:
         redirect_stdout=False,
         disable=not (shown and stderr.is_terminal),
     )
-    with display if not display.disable else contextlib.nullcontext():
-        yield ProgressBar(display, total, unit, plain=shown and not stderr.is_terminal)
+    bar = ProgressBar(display, total, unit)
+    if not shown:
+        yield bar
+        return
+    with display if stderr.is_terminal else _plain_lines(bar):
+        yield bar

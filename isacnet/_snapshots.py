@@ -19,9 +19,9 @@ from isacnet_nodes.modes.catalogue import find_built_in
 from isacnet_nodes.modes.context import Context, Site
 from isacnet_nodes.roles.receiver import Receiver
 from isacnet_nodes.roles.transmitter import Transmitter
+from isacnet_nodes.schedule import Schedule
 from isacnet_nodes.wire.messages import Echo, Tick, Uplink
 from isacnet_nodes.wire.payloads import pack_samples, read_samples
-from isacnet_nodes.wire.schedule import Schedule
 
 
 def take_snapshot(prepared: Prepared, schedules: Sequence[Schedule]) -> Snapshot | None:

@@ -21,9 +21,9 @@ from isacnet_model.geometry import Deployment
 from isacnet_model.plan import Plan, PlanSummary, summarise_plan
 from isacnet_nodes.conductor import FrameOutcome
 from isacnet_nodes.plan_keeper import PlanNews
+from isacnet_nodes.schedule import Schedule
 from isacnet_nodes.supervisor import Incident
 from isacnet_nodes.versions import versions
-from isacnet_nodes.wire.schedule import Schedule
 
 logger = logging.getLogger("isacnet")
 _SAVE_EVERY_S = 1.0

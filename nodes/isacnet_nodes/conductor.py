@@ -12,11 +12,11 @@ from isacnet_nodes.guard import PluginFailure
 from isacnet_nodes.job import Job
 from isacnet_nodes.patience import PatientClock
 from isacnet_nodes.plan_keeper import PlanKeeper, PlanNews
+from isacnet_nodes.schedule import Schedule
 from isacnet_nodes.supervisor import Incident, Supervisor
 from isacnet_nodes.wire import messages
 from isacnet_nodes.wire.messages import FUSION, PLANNER, Message, ModeResult
 from isacnet_nodes.wire.payloads import pack_samples
-from isacnet_nodes.wire.schedule import Schedule
 
 FUSION_DOWN = "fusion_down"
 _POLL_S = 0.05

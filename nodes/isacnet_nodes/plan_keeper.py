@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from isacnet_nodes.backends.base import Backend
 from isacnet_nodes.job import Job
+from isacnet_nodes.schedule import Schedule
 from isacnet_nodes.wire.messages import FUSION, PLANNER, Planned, PlanRequest
-from isacnet_nodes.wire.schedule import Schedule
 
 _AUTO_REVIEW_FRAMES = 50
 

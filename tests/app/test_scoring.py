@@ -14,8 +14,8 @@ from isacnet._results.tally import tally_run
 from isacnet_model.channel.scene import Truth
 from isacnet_model.pilots import Pilots
 from isacnet_nodes.conductor import FrameOutcome
+from isacnet_nodes.schedule import Schedule
 from isacnet_nodes.wire.messages import ModeResult
-from isacnet_nodes.wire.schedule import Schedule
 from scenarios import example, paper, random_powers
 
 SEVERAL = {"modes": ["slf"], "max_targets": 3}

@@ -20,6 +20,7 @@ SETTLED = 0.1  # in log-likelihood: what an estimate half a deviation from its p
 CLEARLY = 5  # in log-likelihood: odds of 150 to 1
 SPREAD = 1.25  # the variance over the CRB that `Frame.is_above_threshold` leaves room for
 FALSE_ALARM_FACTOR = 2
+GROSS = 5  # times the bound
 
 
 @dataclass
@@ -43,7 +44,8 @@ def verdict_on(scenario):
 def verdict_on_trial(trial, verdict=None):
     verdict = verdict or Verdict()
     verdict.faults += [f"a node failed: {event}" for event in trial.events]
-    for judgement in (row_bounds, likelihood, errors, lesser_modes, peak_reports, false_alarms):
+    searches = (likelihood, errors, lesser_modes, peak_reports, false_alarms)
+    for judgement in (row_bounds, *searches, gross_errors, needless_doubts):
         judgement(trial, verdict)
     return verdict
 
@@ -210,6 +212,41 @@ def false_alarms(trial, verdict):
                 f"{mode} has false alarms in {alarms} of {count} frames, "
                 f"at a rate of {trial.false_alarm} asked for"
             )
+
+
+def _errors_in_bounds(rows):
+    """(rows with an estimate and a truth, 2), for position and for velocity."""
+    errors = (rows.state - rows.truth).reshape(len(rows.state), 2, -1)
+    ratios = np.linalg.norm(errors, axis=-1) / np.c_[rows.position_bound_m, rows.velocity_bound_mps]
+    return ratios[np.isfinite(ratios).all(1)]
+
+
+def gross_errors(trial, verdict):
+    """A mode that is over five times its bound is named in a warning."""
+    for mode, rows in trial.rows.items():
+        ratios = _errors_in_bounds(rows)
+        if len(ratios) and (worst := np.sqrt(np.mean(ratios**2, axis=0)).max()) > GROSS:
+            verdict.figures["modes far above the bound"] += 1
+            if not any(mode in re.findall(r"[\w-]+", warning) for warning in trial.warnings):
+                verdict.faults.append(f"{mode} is {worst:.3g} times its bound, with no warning")
+
+
+def needless_doubts(trial, verdict):
+    """Above the threshold, `slf` calls its estimates good, and a sound run warns of no errors."""
+    clean = [one.index for one in trial.frames if one.is_above_threshold]
+    rows = trial.rows["slf"]
+    fits = rows.fit[np.isin(rows.frame, clean) & (rows.status == "ok") & (rows.target >= 0)]
+    verdict.figures["clean estimates"] += len(fits)
+    if doubted := np.count_nonzero(fits != "good"):
+        verdict.figures["clean estimates that are not good"] += doubted
+        verdict.notes.append(f"slf doubts {doubted} estimates above the threshold: {fits}")
+    if len(clean) == len(trial.frames) and all(
+        (rows.status == "ok").all() and (_errors_in_bounds(rows) < GROSS).all()
+        for rows in trial.rows.values()
+    ):
+        verdict.figures["clean scenarios"] += 1
+        verdict.figures["clean scenarios with a warning"] += bool(trial.warnings)
+        verdict.notes += [f"a clean scenario warns: {warning}" for warning in trial.warnings]
 
 
 def kind_of(mode):

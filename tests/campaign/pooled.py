@@ -16,6 +16,8 @@ SHARES = [
     ("lost comparisons", "comparisons", 0.03),
     ("missed by plf-top8", "targets for plf-top8", 0.05),
     ("silent ties", "frames above threshold", 0.01),
+    ("clean estimates that are not good", "clean estimates", 0.02),
+    ("clean scenarios with a warning", "clean scenarios", 0.02),
     ("refused", "scenarios", 0.02),
 ]
 

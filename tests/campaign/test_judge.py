@@ -123,6 +123,7 @@ def test_a_sound_run_has_no_fault(sound_trial):
         ("velocity_bound_mps", lambda rows: rows.velocity_bound_mps * 1.001, "the CRB is"),
         ("state", lambda rows: rows.state + 0.5, "lower in log-likelihood"),
         ("state", lambda rows: -rows.state, "plf beats slf"),
+        ("state", lambda rows: rows.state + 5, "times its bound, with no warning"),
         ("state", lambda rows: rows.truth, "times the CRB's variance"),
         ("status", lambda rows: np.full(8, "ambiguous"), "nothing is seen to rival"),
     ],

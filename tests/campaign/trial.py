@@ -23,6 +23,7 @@ class Trial:
     rows: dict  # by mode
     false_alarm: float | None  # None without detection
     events: list
+    warnings: list
 
     def states(self, mode, frame):
         """The frame's estimates, whichever targets the product matched them to."""
@@ -53,4 +54,5 @@ def run(source):
     false_alarm = fusion["false_alarm"] or (0.01 if fusion["max_targets"] > 1 else None)
     level = detection_level(judge, false_alarm or 0.01)
     frames = [Frame(judge, i, grids[i], truth[i], level) for i in range(filled["frames"])]
-    return Trial(judge, frames, result.estimates, false_alarm, result.summary.events)
+    summary = result.summary
+    return Trial(judge, frames, result.estimates, false_alarm, summary.events, summary.warnings)

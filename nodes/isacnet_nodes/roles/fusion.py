@@ -11,10 +11,10 @@ from isacnet_nodes.modes.base import Mode
 from isacnet_nodes.modes.context import Site
 from isacnet_nodes.roles.gather import Frame, Gatherer, Key, until_a_mode_fails
 from isacnet_nodes.roles.mode_center import FEEDBACK_FRAMES, Delivery, FusionBrief, ModeCenter
+from isacnet_nodes.schedule import NodePlan
 from isacnet_nodes.wire import messages
 from isacnet_nodes.wire.encoding import BadMessage, wire_bytes
 from isacnet_nodes.wire.messages import Message, Outbox, Tick, Uplink
-from isacnet_nodes.wire.schedule import NodePlan
 from isacnet_signal.loading import load_extraction
 
 

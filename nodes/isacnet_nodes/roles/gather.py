@@ -7,9 +7,9 @@ from typing import Generic, TypeVar
 
 from isacnet_nodes.guard import PluginFailure
 from isacnet_nodes.job import MOST_FRAMES_IN_FLIGHT
+from isacnet_nodes.schedule import NodePlan
 from isacnet_nodes.wire.encoding import BadMessage
 from isacnet_nodes.wire.messages import DRIVER, Down, Failure, Message, Outbox, PlanPush, Tick
-from isacnet_nodes.wire.schedule import NodePlan
 
 Part = TypeVar("Part")
 Key = tuple[str, int]  # the sender, and which of its messages for the frame

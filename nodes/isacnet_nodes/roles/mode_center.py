@@ -22,10 +22,10 @@ from isacnet_nodes.modes.base import Mode
 from isacnet_nodes.modes.checked import blaming, decoded, fused
 from isacnet_nodes.modes.context import Context, FusionContext, Site
 from isacnet_nodes.roles.thresholds import Thresholds
+from isacnet_nodes.schedule import NodePlan
 from isacnet_nodes.wire import messages
 from isacnet_nodes.wire.encoding import BadMessage
 from isacnet_nodes.wire.messages import WARMUP, LinkResult, ModeResult
-from isacnet_nodes.wire.schedule import NodePlan
 
 FEEDBACK_FRAMES = 50
 

@@ -15,10 +15,10 @@ from isacnet_model.plan import Plan
 from isacnet_nodes.guard import PluginFailure
 from isacnet_nodes.job import Job
 from isacnet_nodes.roles.auto import Choice, FormatChooser
+from isacnet_nodes.schedule import Schedule
 from isacnet_nodes.wire import messages
 from isacnet_nodes.wire.encoding import BadMessage, encode, wire_bytes
 from isacnet_nodes.wire.messages import DRIVER, Feedback, Message, Outbox, Planned, PlanRequest
-from isacnet_nodes.wire.schedule import Schedule
 from isacnet_planner.planning import make_plan
 
 _WORTH_A_CHANGE = 1.03  # in cost

@@ -13,10 +13,10 @@ from isacnet_nodes.modes.checked import blaming, encoded
 from isacnet_nodes.modes.context import Context, Site
 from isacnet_nodes.roles.conditioning import Conditioner
 from isacnet_nodes.roles.gather import Frame, Gatherer, until_a_mode_fails
+from isacnet_nodes.schedule import NodePlan
 from isacnet_nodes.wire.encoding import BadMessage
 from isacnet_nodes.wire.messages import DRIVER, FUSION, Air, Echo, Message, Outbox, Uplink
 from isacnet_nodes.wire.payloads import pack_samples, read_samples
-from isacnet_nodes.wire.schedule import NodePlan
 from isacnet_signal.loading import load_extraction
 
 Parts = tuple[bytes, ...]  # one sender's samples, per allocation

@@ -6,9 +6,9 @@ from isacnet_model.arrays import Complexes
 from isacnet_model.streams import Stream, qpsk
 from isacnet_nodes.job import Job
 from isacnet_nodes.roles.gather import Gatherer
+from isacnet_nodes.schedule import NodePlan
 from isacnet_nodes.wire.messages import Air, Message, Outbox
 from isacnet_nodes.wire.payloads import pack_samples
-from isacnet_nodes.wire.schedule import NodePlan
 
 
 class Transmitter:
