@@ -62,7 +62,8 @@ def _rounded(values):
 def _scheme(rng, seed):
     if seed in QUICK_SEEDS:
         return "random" if seed % 5 else OPTIMISED_SCHEMES[seed // 5]
-    return _pick(rng, ("random", "paper", *OPTIMISED_SCHEMES), [24, 1, 8, 3, 3, 3, 3, 3])
+    schemes = ("random", "comb", "paper", *OPTIMISED_SCHEMES)
+    return _pick(rng, schemes, [22, 2, 1, 8, 3, 3, 3, 3, 3])
 
 
 def _ofdm(rng, scheme, quick):
