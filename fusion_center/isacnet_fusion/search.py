@@ -18,7 +18,7 @@ TIE = math.log(100)  # a rival that is less likely by under this factor has not 
 
 # Beams, in boxes. The first finds a good state, so that the next can rule out most of the space.
 _FIRST_BEAM = 8
-_BEAM = {2: 256, 3: 1024}  # by axes; docs/benchmarks.md has what wider ones would gain
+_BEAM = {2: 256, 3: 1024}  # by axes
 _MOST_LINK_BOXES = 2**20  # links x beam: a second or two of work
 _WIDENING = 8
 _BOXES_PER_CLIMB = 8  # a climb costs about as much as carrying this many boxes down to it
@@ -88,13 +88,11 @@ class Search:
             states = np.concatenate([found.fit.states[None], states])
             bounds = np.concatenate([[(np.inf, np.inf)], bounds])
         ceiling, promise = bounds.T.copy()
-        starts = Starts(np.ascontiguousarray(states), ceiling, promise, self.fine)
-        most = (
-            min(beam, _MOST_FINE_CLIMBS)
-            if self.fine
-            else min(beam // _BOXES_PER_CLIMB, _MOST_CLIMBS)
-        )
         frame, tables, reports = evidence.space.frame, evidence.tables, evidence.reports
+        # Each choice of peaks to claim has a top of its own, and several can share a main lobe.
+        fine = self.fine or (reports.rule == LIKELIHOOD and len(reports.floor) > 0)
+        starts = Starts(np.ascontiguousarray(states), ceiling, promise, fine)
+        most = min(beam, _MOST_FINE_CLIMBS) if fine else min(beam // _BOXES_PER_CLIMB, _MOST_CLIMBS)
         fit = climb(frame, tables, reports, starts, at_least - TIE, self.margin, most)
         if (value := fit.value) < at_least:
             return found

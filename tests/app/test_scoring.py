@@ -14,6 +14,7 @@ from isacnet._results.tally import tally_run
 from isacnet_model.channel.scene import Truth
 from isacnet_model.pilots import Pilots
 from isacnet_nodes.conductor import FrameOutcome
+from isacnet_nodes.job import Job
 from isacnet_nodes.schedule import Schedule
 from isacnet_nodes.wire.messages import ModeResult
 from scenarios import example, paper, random_powers
@@ -31,7 +32,7 @@ def result(states, status="ok", **more):
 def score(folder, scenario, truth, results):
     """The summary and the estimates of `slf`, at true states (T, 6) that stay as they are."""
     known = None if truth is None else Truth(np.array(truth, float), None)
-    scorer, dimensions = Scorer(scenario, lambda _: known, False), len(scenario.sensing.area_m)
+    scorer, dimensions = Scorer(Job(scenario), lambda _: known), len(scenario.sensing.area_m)
     schedule = Schedule(0, 0, (), (Pilots.from_powers(random_powers(scenario, 9), 1),))
     RowWriter(folder / "fronthaul.csv", LinkRow, dimensions).close()
     writer = RowWriter(folder / "frames.csv", FrameRow, dimensions)

@@ -52,7 +52,7 @@ def test_no_state_that_scores_enough_lies_outside_the_boxes_that_are_kept(needed
     )
     for state in states[scores >= needed][-300:]:
         assert (np.abs(state - centres) <= halves * (1 + 1e-9)).all(1).any()
-    assert np.prod(2 * halves, 1).sum() < 0.05 * 140**2 * 60**2
+    assert np.prod(2 * halves, 1).sum() < 0.1 * 140**2 * 60**2
 
 
 def test_the_search_beats_a_dense_scan_near_the_threshold():

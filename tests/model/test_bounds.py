@@ -56,7 +56,7 @@ def test_reference_bounds_and_link_in_space():
     gain = 100 * deployment.noise_w / power_w.sum((1, 2))[deployment.link_tx]
     coordinates, jacobian = deployment.linearise(state)
     information = bounds.link_information(deployment, power_w, gain)
-    covariance = bounds.fused_covariance(deployment, jacobian, information)
+    covariance = bounds.fused_covariance(jacobian, information)
     found = np.sqrt([*bounds.block_variances(covariance), covariance[2, 2]])
     assert found == pytest.approx([0.979704, 0.812500, 0.552810], abs=6e-7)
     link = coordinates[0] * (deployment.bin_sizes[0], scenario.ofdm.doppler_bin_hz)
