@@ -52,6 +52,7 @@ def test_at_low_snr_four_peaks_keep_what_one_loses(at_16_db, at_30_db):
     assert at_30_db.modes["slf-grid"].receivers["rx1"].wire_bytes_per_frame > 400 * cost_bytes
 
 
+@pytest.mark.slow
 def test_a_lopsided_network_with_the_target_anywhere():
     summary = run(lopsided(frames=500), "slf", "plf", plan=None).summary
     for mode in summary.modes.values():

@@ -48,7 +48,7 @@ def test_frames_without_an_estimate_count_against_the_3gpp_category():
     assert category(loss=0.4) is None
 
 
-@pytest.mark.parametrize("snr_db", [16, 30])
+@pytest.mark.parametrize("snr_db", [16, pytest.param(30, marks=pytest.mark.slow)])
 def test_auto_is_within_a_tenth_of_the_best_fixed_mode_that_fits(snr_db):
     common = {"frames": 200, "sensing": {"snr_db": snr_db}}
     names = ("slf", "slf-bfp3", "slf-bfp8", "plf", "plf-top1", "plf-top2", "plf-top4")

@@ -131,6 +131,7 @@ def test_the_time_domain_waveform_meets_the_bound_only_inside_the_prefix():
     assert ratio() > 4
 
 
+@pytest.mark.slow
 def test_the_closed_loop_with_clutter_follows_a_crossing_target():
     scenario = example(
         "tracking",

@@ -189,7 +189,7 @@ def test_ray_gives_the_same_numbers_and_outlives_its_workers(write, tmp_path, mo
     ("backend", "stop"),
     [
         ("inline", signal.SIGKILL),
-        ("inline", signal.SIGINT),
+        pytest.param("inline", signal.SIGINT, marks=pytest.mark.slow),
         pytest.param("ray", signal.SIGKILL, marks=pytest.mark.slow),
         pytest.param("ray", signal.SIGINT, marks=pytest.mark.slow),
     ],

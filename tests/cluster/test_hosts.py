@@ -129,6 +129,7 @@ def test_loopback_and_other_addresses_reach_each_other(on_host1):
     on_host1("exchange_between_loopback_and_interface")
 
 
+@pytest.mark.slow
 def test_a_throttled_receiver_slows_the_run_and_loses_nothing(on_host1):
     scenario, rate_bps = pinned(frames=50, modes=["slf-grid"]), 2_000_000
     result = on_host1("throttled_run", scenario, rate_bps)
@@ -147,6 +148,7 @@ def rx2_on_host3(**changes):
     return small(rx=[rx[0], rx[1] | {"ray_resource": "host3"}], **changes)
 
 
+@pytest.mark.slow
 def test_a_host_is_cut_off_briefly_and_then_for_longer_than_the_silence_limit(on_host1):
     scenario = rx2_on_host3(frames=400, cluster={"silence_s": 4})
     result = on_host1("run_with_cuts", scenario, 20, 120)

@@ -176,6 +176,7 @@ def test_faults_give_the_same_results_on_both_backends(scheduled):
     assert events(result)[-2:] == [(scheduled[-1]["node"], e) for e in ("silent", "given_up")]
 
 
+@pytest.mark.slow
 def test_a_node_that_keeps_dying_is_given_up_on_with_its_own_error():
     scenario = small(frames=300, cluster={"max_restarts": 1})
     # Paths for the first receiver only, which the checks of a real paths file would not let by.

@@ -103,6 +103,7 @@ class Relay:
             sink.sendall(data)
 
 
+@pytest.mark.slow
 def test_a_relay_counts_the_bytes_that_the_run_reports_even_in_real_time(local_ray):
     from isacnet_nodes.backends.ray_backend import RayBackend
 

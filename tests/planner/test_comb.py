@@ -41,6 +41,7 @@ def test_a_high_rate_leaves_out_slots():
     assert np.flatnonzero(symbols).tolist() == [0, 1, 28, 29, 56, 57]
 
 
+@pytest.mark.slow
 def test_it_says_what_is_possible():
     with pytest.raises(InputError, match=r"^downlink\.min_rate_bps_hz: .* highest rate of"):
         make_plan(comb(6.3))

@@ -91,6 +91,7 @@ def test_the_cap_that_a_refusal_offers_works(small):
     assert sum(summary_of(small(planner={"max_sensing_res": cap})).sensing_res) <= cap <= 24
 
 
+@pytest.mark.slow
 def test_the_rate_that_a_refusal_offers_works(small):
     highest = highest_rate_bps_hz(small())
     beyond = quoted(small(rate=50), r"^downlink.min_rate_bps_hz: .* highest rate is ([\d.]+)")

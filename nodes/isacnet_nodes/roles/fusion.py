@@ -1,14 +1,18 @@
 """The fusion center: it gathers each frame, passes it over the emulated links, and fuses it."""
 
 from collections import Counter
+from functools import lru_cache
 
 import numpy as np
 
 from isacnet_fusion.fuser import Fuser
 from isacnet_fusion.loading import load_search
+from isacnet_nodes.guard import UsersFault
 from isacnet_nodes.job import MOST_FRAMES_IN_FLIGHT
 from isacnet_nodes.modes.base import Mode
-from isacnet_nodes.modes.context import Site
+from isacnet_nodes.modes.built_in import BuiltIn
+from isacnet_nodes.modes.checked import decoded
+from isacnet_nodes.modes.context import Context, Site
 from isacnet_nodes.roles.gather import Frame, Gatherer, Key, until_a_mode_fails
 from isacnet_nodes.roles.mode_center import FEEDBACK_FRAMES, Delivery, FusionBrief, ModeCenter
 from isacnet_nodes.schedule import NodePlan
@@ -16,6 +20,8 @@ from isacnet_nodes.wire import messages
 from isacnet_nodes.wire.encoding import BadMessage, wire_bytes
 from isacnet_nodes.wire.messages import Message, Outbox, Tick, Uplink
 from isacnet_signal.loading import load_extraction
+
+_PLANS_AT_ONCE = 4  # the one in force, and those whose messages overtake it
 
 
 class FusionCenter:
@@ -32,6 +38,7 @@ class FusionCenter:
         self._unread: list[tuple[Uplink, int]] = []
         self._most_unread = 2 * MOST_FRAMES_IN_FLIGHT * len(self._receivers) * len(self._modes)
         self._plan: NodePlan | None = None
+        self._sites = lru_cache(_PLANS_AT_ONCE)(self._new_sites)
 
     def handle(self, message: Message, size_bytes: int) -> Outbox:
         if isinstance(message, Uplink):
@@ -74,7 +81,16 @@ class FusionCenter:
         lengths = (None, len(uplink.payload)) if links else ()
         if uplink.payload and form.payload_bytes(pilots, links) not in lengths:
             raise BadMessage("malformed")
-        delivery = Delivery(uplink.payload, heard, wire_bytes(size_bytes))
+        read = None
+        # A user's decoder may keep state, so it waits its turn. Ours keep none, and reading now
+        # stops a damaged message from taking the place of the sound one.
+        if uplink.payload and isinstance(form, BuiltIn):
+            site = self._sites(plan.version)[plan.allocation_of(mode)][uplink.receiver]
+            try:
+                read = decoded(form, uplink.payload, Context(uplink.frame, heard, site, form.name))
+            except UsersFault:
+                raise BadMessage("malformed") from None
+        delivery = Delivery(uplink.payload, heard, wire_bytes(size_bytes), read)
         key = self._receivers[uplink.receiver], uplink.mode
         self._gatherer.hold(uplink.frame, uplink.plan, key, delivery)
 
@@ -103,14 +119,21 @@ class FusionCenter:
             outbox.append((messages.PLANNER, self._feedback(tick)))
         return outbox
 
+    def _new_sites(self, version: int) -> list[list[Site]]:
+        """By allocation and receiver."""
+        brief, receivers = self._brief, range(len(self._receivers))
+        geometry, targets = brief.deployment, brief.settings.max_targets
+        return [
+            [Site(geometry, pilots, q, targets, brief.seed) for q in receivers]
+            for pilots in self._gatherer.plans[version].pilots
+        ]
+
     def _adopt(self, plan: NodePlan) -> None:
         self._plan, brief = plan, self._brief
         geometry, targets = brief.deployment, brief.settings.max_targets
         for allocation, pilots in enumerate(plan.pilots):
             fuser = Fuser(geometry, pilots, targets)
-            sites = [
-                Site(geometry, pilots, q, targets, brief.seed) for q in range(len(brief.links))
-            ]
+            sites = self._sites(plan.version)[allocation]
             for center in self._modes:
                 if plan.allocation_of(center.mode) == allocation:
                     center.adopt(plan, fuser, sites)

@@ -58,6 +58,7 @@ class Delivery:
     payload: bytes  # empty if the receiver had nothing to tell
     heard: Bools  # (P,)
     wire_bytes: int
+    read: Contribution | None = None  # if it was decoded on arrival
 
 
 class ModeCenter:
@@ -118,8 +119,8 @@ class ModeCenter:
         )
 
     def _read(self, frame: int, receiver: int, delivery: Delivery) -> Contribution | None:
-        if not delivery.payload:
-            return None
+        if delivery.read is not None or not delivery.payload:
+            return delivery.read
         context = Context(frame, delivery.heard, self._sites[receiver], self._formats[receiver])
         try:
             return decoded(self._readers[receiver], delivery.payload, context)
