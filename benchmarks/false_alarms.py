@@ -12,8 +12,8 @@ import isacnet
 MODES = ("slf", "slf-bfp3", "plf", "plf-fft512", "plf-top4")
 RATES = (0.1, 0.01)
 # Transmitters, receivers, axes and frames. Two links cannot fix a state in three dimensions.
-NETWORKS = ((1, 2, 2, 3000), (2, 2, 2, 3000), (4, 4, 2, 1500), (8, 8, 2, 1500))
-NETWORKS += ((1, 3, 3, 2000), (3, 3, 3, 1500), (8, 8, 3, 1000))
+NETWORKS = ((1, 2, 2, 3000), (2, 2, 2, 3000), (4, 4, 2, 1500), (8, 8, 2, 1000))
+NETWORKS += ((1, 3, 3, 2000), (3, 3, 3, 1500), (8, 8, 3, 600))
 
 
 def noise_only(transmitters, receivers, axes, speed_mps):

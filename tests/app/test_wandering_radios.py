@@ -93,7 +93,7 @@ def errors(result):
     [
         ("sparse", 60, REMOVAL, ["step", "slip", "all"]),
         ("sparse", 60, CALIBRATION, ["all"]),
-        ("dense", 24, CALIBRATION, ["all", "walk"]),
+        pytest.param("dense", 24, CALIBRATION, ["all", "walk"], marks=pytest.mark.slow),
     ],
 )
 def test_removal_follows_each_frame(fuse, mask, frames, sensing, names):
