@@ -21,6 +21,8 @@ CLEARLY = 5  # in log-likelihood: odds of 150 to 1
 SPREAD = 1.25  # the variance over the CRB that `Frame.is_above_threshold` leaves room for
 FALSE_ALARM_FACTOR = 2
 GROSS = 5  # times the bound
+# What a random scenario may well have although its estimates are right, and is rightly told of.
+FLAWS_OF_THE_DRAW = "inter-carrier|mirror image|misses planner.sidelobe_db|bound is about as large"
 
 
 @dataclass
@@ -244,9 +246,11 @@ def needless_doubts(trial, verdict):
         (rows.status == "ok").all() and (_errors_in_bounds(rows) < GROSS).all()
         for rows in trial.rows.values()
     ):
+        needless = [one for one in trial.warnings if not re.search(FLAWS_OF_THE_DRAW, one)]
         verdict.figures["clean scenarios"] += 1
-        verdict.figures["clean scenarios with a warning"] += bool(trial.warnings)
-        verdict.notes += [f"a clean scenario warns: {warning}" for warning in trial.warnings]
+        verdict.figures["clean scenarios with a flaw of the draw"] += needless != trial.warnings
+        verdict.figures["clean scenarios with a warning"] += bool(needless)
+        verdict.notes += [f"a clean scenario warns: {warning}" for warning in needless]
 
 
 def kind_of(mode):
