@@ -67,7 +67,13 @@ def run(
     modes: Annotated[str | None, typer.Option(metavar="A,B", help="The fusion modes.")] = None,
     plan: Annotated[Path | None, typer.Option(metavar="FILE", help="Use a saved plan.")] = None,
     echoes: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Fuse recorded echoes, .npz or .mat.")
+        list[Path] | None,
+        typer.Option(
+            metavar="FILE", help="Fuse a recording: .npz, .mat, or SigMF for each receiver."
+        ),
+    ] = None,
+    pilots: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="`pilots`, where the recording has none.")
     ] = None,
     record: Annotated[bool, typer.Option("--record", help="Save the echoes.")] = False,
     realtime: Annotated[
@@ -91,7 +97,7 @@ def run(
     check_backend(backend.lower(), address)
     brought = _load_plugins(plugins)
     loaded = joined_run(load_scenario(scenario, overrides), brought, overrides)
-    prepared = prepare_run(loaded, plan, echoes, record, realtime)
+    prepared = prepare_run(loaded, plan, echoes or None, record, realtime, pilots=pilots)
     with _folder(out, "run") as chosen, result_folder(chosen, force) as folder:
         emulate(prepared, folder, backend.lower(), address, progress=True, when_kept=_show)
 

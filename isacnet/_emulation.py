@@ -4,6 +4,8 @@ import logging
 from collections.abc import Callable
 from pathlib import Path
 
+from isacnet._diagnosis.symptoms import Symptoms
+from isacnet._diagnosis.verdict import diagnose
 from isacnet._preflight import Prepared
 from isacnet._progress import ProgressBar, progress_bar
 from isacnet._results.run_log import RunLog
@@ -44,6 +46,8 @@ def emulate(
             bar.say("starting Ray" if backend == "ray" else "starting")
             with open_backend(backend, prepared.job, address) as network:
                 log = session.follow(network, bar)
+            bar.say("checking the fits")
+            log.diagnosis = diagnose(prepared, log.plan, session.symptoms)
         status = "finished"
         if snapshot:
             _save_snapshot(prepared, folder, session.first_schedules)
@@ -70,12 +74,13 @@ class _Session:
     def __init__(self, prepared: Prepared, folder: Path, backend: str) -> None:
         self._prepared, self._folder, self._backend = prepared, folder, backend
         self.log: RunLog | None = None
+        self.symptoms = Symptoms()
         self.first_schedules: list[Schedule] = []  # by frame, up to the first that counts
 
     def follow(self, network: Backend, bar: ProgressBar) -> RunLog:
         job, echoes = self._prepared.job, self._prepared.echoes
         early: list[Incident] = []  # before the first plan, and so before there is a log
-        for news in Conductor(job, network, echoes.grids() if echoes else None).run():
+        for news in Conductor(job, network, echoes.read() if echoes else None).run():
             if isinstance(news, Incident) and news.event == "started":
                 if news.detail:
                     logger.info(f"{news.node} is up: {news.detail}")
@@ -90,6 +95,7 @@ class _Session:
             elif self.log is not None:
                 with interrupts_deferred():
                     self.log.add_frame(news)
+                self.symptoms.add(news)
                 if news.frame <= job.scenario.warmup_frames:
                     self.first_schedules.append(news.schedule)
                 bar.advance()

@@ -1,5 +1,6 @@
 """Preparing a run: reading its files, and calling the checks before any process is started."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
@@ -10,15 +11,16 @@ from isacnet._checks.idle_keys import Settings, idle_key_warnings, settings_besi
 from isacnet._checks.scene import plan_warnings, synthesis_warnings
 from isacnet._checks.search import check_search, scenario_warnings, search_warnings
 from isacnet._checks.targets import truth_warnings
-from isacnet._input.echo_file import EchoFile
 from isacnet._input.paths_file import read_paths
 from isacnet._input.plan_file import read_plan
-from isacnet._input.scenario_file import load_scenario, scenario_text
+from isacnet._input.replay import Replay, Sources
+from isacnet._input.scenario_file import scenario_text
 from isacnet_model.downlink import channel_gain
 from isacnet_model.errors import InputError
 from isacnet_model.plan import Plan
 from isacnet_model.plan_check import check_plan
 from isacnet_model.scenario import Scenario
+from isacnet_model.symbol_timing import evenly_spaced
 from isacnet_nodes.job import Job
 from isacnet_planner.schemes.catalogue import promises_limit
 
@@ -29,7 +31,7 @@ BACKENDS = ("ray", "inline")
 @dataclass(frozen=True)
 class Prepared:
     job: Job
-    echoes: EchoFile | None
+    echoes: Replay | None
     warnings: list[str]
     input_files: tuple[Path | None, ...]
     rerun_hint: str
@@ -50,10 +52,11 @@ def check_backend(backend: str, address: str | None) -> None:
 def prepare_run(
     scenario: Scenario,
     plan: Plan | File | None,
-    echoes: File | None,
+    echoes: File | Sequence[File] | None,
     record: bool,
     realtime: bool,
     *,
+    pilots: File | None = None,
     planned_for: Scenario | None = None,
     in_study: bool = False,
 ) -> Prepared:
@@ -61,19 +64,24 @@ def prepare_run(
 
     A study's points share keys that only some of them use, so none is called idle there.
     """
-    check_search(scenario)
     given, paths = scenario, scenario.channel.paths
+    scenario = evenly_spaced(scenario) if record else scenario
+    check_search(scenario)
+    if pilots is not None and echoes is None:
+        raise InputError("--pilots: they are those of a recording, so give --echoes too")
+    inputs = [paths]
     warnings = search_warnings(scenario) if echoes is None else scenario_warnings(scenario)
-    job, echo_file, hint = Job(scenario, record=record, realtime=realtime), None, ""
+    job, replay, hint = Job(scenario, record=record, realtime=realtime), None, ""
     if echoes is not None:
         _check_replay(job, plan)
-        echo_file = EchoFile(Path(echoes), scenario)
-        scenario = load_scenario(scenario, {"channel.paths": None})
-        scenario = scenario.model_copy(update={"frames": echo_file.frames})
-        job = replace(job, scenario=scenario, replayed_pilots=echo_file.pilots)
-        hint = "To run this again, give the same file to --echoes."
-        if echo_file.truth is not None:
-            warnings += truth_warnings(scenario, echo_file.truth)
+        files = [Path(one) for one in ([echoes] if isinstance(echoes, str | PathLike) else echoes)]
+        replay = Replay(Sources.open(files, None if pilots is None else Path(pilots)), scenario)
+        scenario, inputs = replay.scenario, [paths, *files, *replay.sources.paths]
+        job = replace(job, scenario=scenario, replayed_pilots=replay.pilots)
+        hint = "To run this again, give the same files to --echoes and any --pilots."
+        warnings += replay.warnings
+        if replay.truth is not None:
+            warnings += truth_warnings(scenario, replay.truth)
     else:
         job = replace(job, traced=None if paths is None else read_paths(paths, scenario))
         warnings += synthesis_warnings(scenario, job.traced)
@@ -81,28 +89,27 @@ def prepare_run(
         checked = _checked_plan(scenario, plan, warnings)
         job, hint = replace(job, first_plan=checked), "To run this again, add --plan plan.npz."
         warnings += plan_warnings(job, checked)
-    if record and scenario.planner.replan_every is not None:
-        raise InputError(
-            "--record: a recording holds one set of pilots; unset planner.replan_every"
-        )
     if scenario.frames <= scenario.warmup_frames:
         raise InputError(
             f"sensing.warmup_frames: a warm-up of {scenario.warmup_frames} frames leaves none "
             f"of the run's {scenario.frames}"
+            + "; a stream with no known start needs one, to learn its direct paths"
+            * bool(replay and replay.is_self_timed)
         )
     if not in_study:
-        as_given = replace(job, scenario=given.model_copy(update={"frames": scenario.frames}))
-        warnings += idle_key_warnings(as_given, _origin(echo_file, echoes or plan, planned_for))
-    inputs = (paths, None if echoes is None else Path(echoes))
-    return Prepared(job, echo_file, warnings, inputs, hint)
+        settled = {"frames": scenario.frames, "sensing": scenario.sensing}
+        as_given = replace(job, scenario=given.model_copy(update=settled))
+        warnings += idle_key_warnings(as_given, _origin(replay, plan, planned_for))
+    return Prepared(job, replay, warnings, tuple(inputs), hint)
 
 
 def _origin(
-    echo_file: EchoFile | None, source: Plan | File | None, planned_for: Scenario | None
+    replay: Replay | None, source: Plan | File | None, planned_for: Scenario | None
 ) -> Settings:
     """The settings that made the recording or the plan, as far as they can be told."""
-    if echo_file is not None and echo_file.scenario_text:
-        return settings_of(echo_file.scenario_text)
+    if replay is not None:
+        text = replay.scenario_text
+        return settings_of(text) if text else settings_beside(replay.sources.paths[-1])
     if planned_for is not None:
         return settings_of(scenario_text(planned_for))
     return {} if source is None or isinstance(source, Plan) else settings_beside(Path(source))
@@ -113,7 +120,6 @@ def _check_replay(job: Job, plan: Plan | File | None) -> None:
         "--plan": plan is not None,
         "--record": job.record,
         **{f"the mode {mode.name}": mode.is_steered for mode in job.modes},
-        "planner.replan_every": job.scenario.planner.replan_every is not None,
     }
     for name, is_set in conflicts.items():
         if is_set:

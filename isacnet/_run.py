@@ -21,7 +21,8 @@ def run(
     backend: str = "ray",
     modes: Sequence[str | Mode] | None = None,
     plan: Plan | PlanResult | File | None = None,
-    echoes: File | None = None,
+    echoes: File | Sequence[File] | None = None,
+    pilots: File | None = None,
     record: bool = False,
     address: str | None = None,
     realtime: bool = False,
@@ -40,7 +41,9 @@ def run(
     given = plan.plan if isinstance(plan, PlanResult) else plan
     planned_for = plan.scenario if isinstance(plan, PlanResult) else None
     check_backend(backend, address)
-    prepared = prepare_run(loaded, given, echoes, record, realtime, planned_for=planned_for)
+    prepared = prepare_run(
+        loaded, given, echoes, record, realtime, pilots=pilots, planned_for=planned_for
+    )
     with result_folder(out, force) as folder:
         report = None if out is None else write_report
         log = emulate(prepared, folder, backend, address, progress, when_kept=report)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from isacnet._input.array_file import Array
+from isacnet._input.array_stores import Array
 from isacnet._input.setup_check import FORMAT_VERSION
 from isacnet_model.errors import InputError
 

@@ -60,7 +60,7 @@ def _samples_sent(prepared: Prepared, schedules: Sequence[Schedule]) -> Iterator
     job = replace(prepared.job, scenario=scenario.model_copy(update={"fusion": fusion}))
     names = scenario.rx_names[: math.ceil(MOST_LINKS / len(scenario.tx))]
     receivers = {name: Receiver(job, q) for q, name in enumerate(names)}
-    recorded = prepared.echoes.grids() if prepared.echoes else None
+    recorded = prepared.echoes.read() if prepared.echoes else None
     sending = [] if recorded else scenario.tx_names
     transmitters = {name: Transmitter(job, p) for p, name in enumerate(sending)}
     for frame, schedule in enumerate(schedules):
@@ -69,7 +69,7 @@ def _samples_sent(prepared: Prepared, schedules: Sequence[Schedule]) -> Iterator
             if not frame or schedule is not schedules[frame - 1]:
                 role.handle(schedule.push_for(scenario, name), 0)
             outbox += role.handle(Tick(frame, schedule.version, (), None), 0)
-        for q, grid in enumerate(next(recorded)[: len(names)] if recorded else ()):
+        for q, grid in enumerate(next(recorded).grids[: len(names)] if recorded else ()):
             outbox.append((names[q], Echo(q, frame, pack_samples(grid))))
         for name, message in outbox:
             for _, sent in receivers[name].handle(message, 0) if name in receivers else ():
@@ -91,6 +91,6 @@ def _true_states(prepared: Prepared, frame: int) -> Floats:
     """(T, 6), and none if they are unknown."""
     if prepared.echoes is not None:
         truth = prepared.echoes.truth
-        return np.zeros((0, 6)) if truth is None else truth[frame]
+        return np.zeros((0, 6)) if truth is None or np.isnan(truth[frame]).any() else truth[frame]
     known = scene_of(prepared.job.scenario, prepared.job.traced).truth(frame)
     return np.zeros((0, 6)) if known is None else known.states

@@ -43,6 +43,10 @@ def _recording(job: Job) -> object:
     return job.scenario.recording if job.replayed_pilots else None
 
 
+def _timing(job: Job) -> object:
+    return job.scenario.recording if job.record or job.replayed_pilots else None
+
+
 def _downlink(job: Job) -> object:
     s = job.scenario
     return (s.user, s.downlink) if s.user and not job.replayed_pilots else None
@@ -87,6 +91,8 @@ _READERS: tuple[tuple[str, Reader, str], ...] = (
     ("*x.position_m *x.*_offset_*", lambda job: (job.scenario.tx, job.scenario.rx), ""),
     ("tx.* channel.* sensing.link_budget", _radios, "a recording is fused as it is"),
     ("rx.gain_* rx.timing_* rx.phase_*", _radios, "a recording is fused as it is"),
+    ("recording.format", lambda job: job.record and job.scenario.recording, "nothing is recorded"),
+    ("recording.timing", _timing, "no recording is made or fused"),
     ("recording.*", _recording, "no recording is fused"),
     ("user* downlink.*", _downlink, "there is no downlink"),
     ("planner.random_density", _scheme("random"), 'no "random" plan is made'),

@@ -26,7 +26,8 @@ def _too_strong(scenario: Scenario, scene: Scene) -> list[str]:
     gain = np.array([np.abs(scene.paths(0, q).amplitude).max(1) for q in range(len(scenario.rx))])
     snr = np.max(gain**2 * power_budgets_w(scenario)) / watts(scenario.sensing.noise_dbm)
     snr_db = 10 * math.log10(max(snr, 1e-30))
-    level = f"the strongest path is {snr_db:.0f} dB above sensing.noise_dbm"
+    key = scenario.sensing.given_key("noise_dbm")
+    level = f"the strongest path is {snr_db:.0f} dB above the noise of sensing.{key}"
     if snr_db > limits.MAX_SNR_DB:
         raise InputError(f"sensing: {level}; the limit is {limits.MAX_SNR_DB} dB")
     if snr_db > _SINGLE_PRECISION_DB:
@@ -56,7 +57,8 @@ def _too_weak(scenario: Scenario, scene: Scene, frames: Sequence[int]) -> list[s
             "dBm per RE; set sensing.noise_figure_db for a real receiver's"
         )
         return [f"{buried}: {noise}" if len(weak) else noise]
-    keys = "sensing.antenna_gain_db, sensing.noise_figure_db and tx.average_power_dbm"
+    noise_key, power_key = sensing.given_key("noise_dbm"), scenario.tx[0].given_key("power_dbm")
+    keys = f"sensing.antenna_gain_db, sensing.{noise_key} and tx.{power_key}"
     return [f"{buried}; see {keys}"] if len(weak) else []
 
 

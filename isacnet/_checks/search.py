@@ -32,6 +32,7 @@ def check_search(scenario: Scenario) -> None:
         top_mps = (ofdm.symbols - 1) * deployment.bin_sizes[1] / 4
         raise InputError(
             f"sensing.max_speed_mps: Dopplers alias on this grid from {top_mps:.4g} m/s"
+            + "; lower it, or ofdm.symbol_period_s" * bool(ofdm.pause_ratio)
         )
     size = Window.of_search(deployment).cells * deployment.link_count
     if size > limits.MAX_SEARCH_ENTRIES:

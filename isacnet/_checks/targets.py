@@ -12,7 +12,7 @@ _MOST_LINK_STATES = 100_000  # links x true states at which the geometry is judg
 
 
 def truth_warnings(scenario: Scenario, truth: Floats) -> list[str]:
-    """For a file's true states (frames, T, 6)."""
+    """For a file's true states (frames, T, 6), which are NaN where they are not known."""
     deployment = Deployment.of(scenario)
     searched, (low_m, high_m) = deployment.as_searched(truth), deployment.area_m.T
     outside = ((position_of(searched) < low_m) | (position_of(searched) > high_m)).any(-1)
@@ -43,7 +43,7 @@ def target_warnings(scenario: Scenario, truth: Floats) -> list[str]:
             'tracks and the plans made for them mean little; see motion = "constant-velocity"'
         )
     deployment = Deployment.of(scenario)
-    states = deployment.as_searched(truth.reshape(-1, 6))
+    states = deployment.as_searched(truth[np.isfinite(truth).all(-1)])
     states = states[: _MOST_LINK_STATES // deployment.link_count]
     if len(states) and lacks_only_height(geometric_information(deployment, states)).any():
         warnings.append(

@@ -56,7 +56,9 @@ class Leakage:
         self._missed = np.unique(np.geomspace(1, count, _TABLE_POINTS).round()) / count
         own = np.sin(np.pi * k[:, None] * self._missed) ** 2 * spread[:, None]
         other = own + (k == 0)[:, None] * (count * self._missed) ** 2
-        self._by_delay_w = (own_w @ own + next_w @ other) / (own + other).sum(0)
+        # What a window misses of its symbol it takes from the next, but for any pause between.
+        taken = np.maximum(self._missed - ofdm.pause_ratio, 0) / self._missed
+        self._by_delay_w = (own_w @ own + next_w @ other * taken) / (own + other).sum(0)
 
     def of(self, paths: Paths) -> Floats:
         """(P, T) in watts per RE."""

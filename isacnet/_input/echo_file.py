@@ -1,86 +1,106 @@
-"""Recorded echoes. The whole file is checked before a run starts, a frame at a time."""
+"""Recorded grids: echoes, or channel estimates. The file is checked before a run starts."""
 
-from collections.abc import Iterator
-from pathlib import Path
+from collections.abc import Callable, Iterator
+from itertools import islice, repeat
 
 import numpy as np
 
 from isacnet._input.array_file import ArrayFile
-from isacnet._input.setup_check import NUMEROLOGY, check_setup
-from isacnet_model.arrays import Complexes, Floats
-from isacnet_model.geometry import Deployment
+from isacnet._input.grid_array import GridArray
+from isacnet._input.pilot_file import PilotFile
+from isacnet_model.arrays import Complexes
 from isacnet_model.limits import MAX_SNR_DB
-from isacnet_model.observability import KNOWN_HEIGHT
-from isacnet_model.pilots import Pilots
 from isacnet_model.scenario import Scenario
 from isacnet_model.units import watts
+from isacnet_signal.strongest import coherence
 
-_PILOT_RANGE = (1e-15, 1e9)  # square-root watts
+_LARGEST_IN_ANY_UNIT = 1e30  # within single precision
+_FRAMES_LOOKED_AT = 4
+_CLEARLY = 1.2  # forms that are the same but for rounding, as with real pilots, stay below this
+
+Pair = tuple[Complexes, Complexes]  # a frame's echoes (Q, N, M) and its pilots (P, N, M)
+
+
+def _mirrored(echo: Complexes) -> Complexes:
+    """With each subcarrier at the opposite frequency."""
+    return np.roll(echo[:, ::-1], 1 - echo.shape[1] % 2, 1)
+
+
+# What `recording.conjugate` can stand for: I and Q swapped after the FFT, the opposite sign
+# convention throughout, or I and Q swapped before the FFT. Only one makes the pilots cancel.
+_CONJUGATIONS: tuple[Callable[[Complexes, Complexes], Pair], ...] = (
+    lambda echo, sent: (echo.conj(), sent),
+    lambda echo, sent: (echo.conj(), sent.conj()),
+    lambda echo, sent: (_mirrored(echo).conj(), sent),
+)
 
 
 class EchoFile:
-    def __init__(self, path: Path, scenario: Scenario) -> None:
-        self._file = file = ArrayFile(path)
-        check_setup(file, Deployment.of(scenario), NUMEROLOGY)
-        self.scenario_text = ""  # of the run that recorded it
-        if "scenario_toml" in file:
-            self.scenario_text = "".join(file.read("scenario_toml", "U").ravel())
-        self._shape = (len(scenario.rx), *scenario.ofdm.shape)
-        shape = file.header("echo", "c").shape
-        if len(shape) > 4 or shape[-3:] != self._shape:
-            raise file.wrong_shape("echo", "frames, receivers, subcarriers, symbols", self._shape)
-        self.frames = shape[0] if len(shape) == 4 else 1
-        if not self.frames:
-            raise file.error("`echo` holds no frames")
-        self.pilots = self._read_pilots((len(scenario.tx), *scenario.ofdm.shape))
-        self.truth = (
-            read_truth(file, self.frames, Deployment.of(scenario)) if "truth" in file else None
-        )
+    def __init__(
+        self, file: ArrayFile, pilots: PilotFile | None, scenario: Scenario, most_frames: int
+    ) -> None:
+        """`pilots` may be missing only for channel estimates from a lone transmitter."""
+        self._file, self._pilots, self._settings = file, pilots, scenario.recording
+        self._name = "channel" if "channel" in file and "echo" not in file else "echo"
+        self._array = GridArray(file, self._name, scenario, of_pilots=False)
+        self.subcarriers, self.frames = self._array.subcarriers, self._array.frames
+        self._frames_read = min(self.frames, most_frames)
+        if pilots is None and (self._name == "echo" or len(scenario.tx) > 1):
+            raise file.error(
+                "it has no array `pilots`, which tells what each transmitter sent on which REs; "
+                "add it, or give it with --pilots"
+            )
+        if pilots is not None and pilots.subcarriers != self.subcarriers:
+            raise file.error(f"`{self._name}` and `pilots` differ in their count of subcarriers")
+        self.has_unit = pilots is not None and self._settings.noise == "scenario"
+        self._estimated: Complexes | None = None if pilots else self._res_with_estimates()
+        self._check_levels(scenario)
+        self._form: Callable[[Complexes, Complexes], Pair] = lambda echo, sent: (echo, sent)
+        if self._settings.conjugate:
+            self._form = self._best_conjugation()
+
+    def read(self) -> Iterator[Pair]:
+        """Lost samples are NaN or 0."""
+        return (self._form(*pair) for pair in self._as_stored())
+
+    def _as_stored(self) -> Iterator[Pair]:
+        sets = self._pilots.each_frame() if self._pilots else repeat(self._estimated)
+        for grids, sent in zip(self._array.read(self._frames_read), sets, strict=False):
+            assert sent is not None
+            with np.errstate(invalid="ignore"):  # estimates are often infinite where no pilot is
+                echo = grids * sent.sum(0) if self._name == "channel" else grids
+            yield echo, sent
+
+    def _res_with_estimates(self) -> Complexes:
+        """(1, N, M) unit pilots wherever some frame has an estimate."""
+        used = np.False_
+        for grids in self._array.read(self._frames_read):
+            used = used | (np.isfinite(grids) & (grids != 0)).any(0, keepdims=True)
+        if not used.any():
+            raise self._file.error("`channel` holds nothing but 0 and NaN")
+        return np.asarray(used, np.complex64)
+
+    def _check_levels(self, scenario: Scenario) -> None:
         largest = watts(scenario.sensing.noise_dbm + MAX_SNR_DB) ** 0.5
-        for frame, grids in enumerate(file.slices("echo", self._shape)):
-            if not np.isfinite(grids).all():
-                raise file.error(f"`echo` holds NaN or infinity in frame {frame}")
-            if np.abs(grids).max() > largest:
-                raise file.error(
-                    f"`echo` is over {MAX_SNR_DB} dB above sensing.noise_dbm in frame {frame}; "
-                    "it must be in square-root watts"
+        for frame, (echo, _) in enumerate(self._as_stored()):
+            peak = float(np.fmax.reduce(np.abs(echo), axis=None))
+            if peak > _LARGEST_IN_ANY_UNIT:
+                raise self._file.error(
+                    f"`{self._name}` holds infinity, or nearly, in frame {frame}; "
+                    "a lost sample is NaN or 0"
+                )
+            if self.has_unit and peak > largest:
+                raise self._file.error(
+                    f"`{self._name}` is over {MAX_SNR_DB} dB above "
+                    f"sensing.{scenario.sensing.given_key('noise_dbm')} in frame {frame}; if it "
+                    'is not in square-root watts, set recording.noise = "measured"'
                 )
 
-    def grids(self) -> Iterator[Complexes]:
-        """Each frame's (Q, N, M)."""
-        return (one.astype(np.complex64) for one in self._file.slices("echo", self._shape))
-
-    def _read_pilots(self, shape: tuple[int, int, int]) -> Pilots:
-        file = self._file
-        if file.header("pilots").shape not in (shape, shape[1:] if shape[0] == 1 else None):
-            raise file.wrong_shape("pilots", "transmitters, subcarriers, symbols", shape)
-        grids = file.finite("pilots").reshape(shape)
-        shared = np.argwhere(np.count_nonzero(grids, axis=0) > 1)
-        if len(shared):
-            raise file.error(
-                f"`pilots` overlap: {len(shared)} REs belong to more than one transmitter, the "
-                f"first at subcarrier {shared[0, 0]}, symbol {shared[0, 1]}, counting from 0"
-            )
-        if not _PILOT_RANGE[0] < np.abs(grids).max() < _PILOT_RANGE[1]:
-            raise file.error("`pilots` are all 0, or are not in square-root watts")
-        return Pilots.from_grids(grids)
-
-
-def read_truth(file: ArrayFile, frames: int, deployment: Deployment) -> Floats:
-    """(frames, T, 6). The frame axis of one frame, or the target axis of one, may be left out.
-
-    Four columns are a state in the searched plane.
-    """
-    truth = file.finite("truth", "iuf").astype(float)
-    size = 2 * deployment.dimensions
-    if truth.shape[-1:] not in ((4,), (6,)) or truth.ndim > 3 or frames not in (1, len(truth)):
-        names = "x y vx vy" if size == 4 else "x y z vx vy vz"
-        raise file.wrong_shape("truth", f"frames, targets, {names}", (size,))
-    if truth.ndim == 3 and len(truth) != frames:
-        raise file.error(f"`truth` has {len(truth)} frames, and the rest of the file {frames}")
-    if (columns := truth.shape[-1]) < size:
-        raise file.error(
-            "`truth` has no heights, and sensing.area_m searches them; give it the six columns "
-            f"x y z vx vy vz, leave it out, or {KNOWN_HEIGHT}"
-        )
-    return deployment.in_space(truth.reshape(frames, truth.size // (columns * frames), columns))
+    def _best_conjugation(self) -> Callable[[Complexes, Complexes], Pair]:
+        heard = (pair for pair in self._as_stored() if np.nan_to_num(pair[0]).any())
+        pairs = list(islice(heard, _FRAMES_LOOKED_AT))
+        shares = [
+            sum(coherence(*form(*pair)).sum() for pair in pairs) / _CLEARLY**place
+            for place, form in enumerate(_CONJUGATIONS)
+        ]
+        return _CONJUGATIONS[int(np.argmax(shares))]

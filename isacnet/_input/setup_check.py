@@ -7,11 +7,17 @@ import numpy as np
 from isacnet._input.array_file import ArrayFile
 from isacnet_model.arrays import Floats
 from isacnet_model.geometry import Deployment, spatial
+from isacnet_model.scenario import Ofdm
 
 FORMAT_VERSION = 1  # of recordings and paths files
-NUMEROLOGY = ("carrier_hz", "spacing_hz", "cp_ratio", "frame_period_s")  # `echo` shows the grid
+NUMEROLOGY = ("carrier_hz", "spacing_hz", "cp_ratio", "symbol_period_s", "frame_period_s")
 _SAME_PLACE_M = 0.01
 _SAME_SHARE = 1e-6  # room for single precision
+
+
+def numerology(ofdm: Ofdm, key: str) -> float:
+    """The value in force."""
+    return ofdm.symbol_s if key == "symbol_period_s" else float(getattr(ofdm, key))
 
 
 def check_setup(file: ArrayFile, deployment: Deployment, ofdm_keys: tuple[str, ...]) -> None:
@@ -19,7 +25,7 @@ def check_setup(file: ArrayFile, deployment: Deployment, ofdm_keys: tuple[str, .
     if "format_version" in file and (version := _number(file, "format_version")) > FORMAT_VERSION:
         raise file.error(f"its format_version, {version:g}, needs a later release of isacnet")
     for key in filter(file.__contains__, ofdm_keys):
-        theirs, ours = _number(file, key), getattr(deployment.ofdm, key)
+        theirs, ours = _number(file, key), numerology(deployment.ofdm, key)
         if not math.isclose(theirs, ours, rel_tol=_SAME_SHARE):
             raise file.error(
                 f"it was made with ofdm.{key} = {theirs:.8g}, but the scenario has {ours:.8g}"

@@ -11,6 +11,10 @@ from isacnet._results.scoring import OK
 from isacnet_model.scenario import Scenario
 
 
+def _lacks_truth(row: FrameRow) -> bool:
+    return row.target is not None and row.truth is None
+
+
 class Accuracy:
     def __init__(self, scenario: Scenario) -> None:
         self._radius_m, self._ofdm = scenario.fusion.match_radius_m, scenario.ofdm
@@ -29,14 +33,15 @@ class Accuracy:
                 self._fits[row.fit] += 1
             is_target, is_estimate = row.truth is not None, row.status == OK
             counts["targets"] += is_target
-            counts["false alarms"] += is_estimate and not is_target
+            counts["false alarms"] += is_estimate and row.target is None
             if row.state is not None and row.truth is not None:
                 gospa_m2 += min(self._add_estimate(row, row.state, row.truth), self._radius_m) ** 2
             elif is_target or is_estimate:
                 gospa_m2 += self._radius_m**2 / 2
-        counts["frames"] += 1
         counts["capped"] += bool(rows[0].capped)
-        sums["gospa"] += math.sqrt(gospa_m2)
+        if not _lacks_truth(rows[0]):
+            counts["frames"] += 1
+            sums["gospa"] += math.sqrt(gospa_m2)
 
     def _add_estimate(self, row: FrameRow, state: State, truth: State) -> float:
         counts, sums = self._counts, self._sums

@@ -163,6 +163,11 @@ _CAUTIONS = (
     ),
 )
 _MOST_WITH_EVIDENCE = 3  # further modes are only named
+# The headlines of the diagnosis, which needs the run's inputs too, and so is made elsewhere.
+DOUBTFUL_FITS = "many estimates cannot be trusted in"
+NOTHING_FOUND = "no frame has a detection"
+WRONG_NOISE = "the measured noise is"
+_HEADLINES = (*(one.headline for one in _CAUTIONS), DOUBTFUL_FITS, NOTHING_FOUND, WRONG_NOISE)
 
 
 def tally_warnings(summary: RunSummary) -> list[str]:
@@ -182,5 +187,5 @@ def tally_warnings(summary: RunSummary) -> list[str]:
 
 
 def headline_of(warning: str) -> str | None:
-    """None for a warning that was not made here."""
-    return next((one.headline for one in _CAUTIONS if warning.startswith(one.headline)), None)
+    """None for a warning that is not about a run's results."""
+    return next(filter(warning.startswith, _HEADLINES), None)

@@ -19,6 +19,7 @@ from isacnet._results.tally import tally_run
 from isacnet._results.truth import truth_source
 from isacnet_model.geometry import Deployment
 from isacnet_model.plan import Plan, PlanSummary, summarise_plan
+from isacnet_model.units import decibels
 from isacnet_nodes.conductor import FrameOutcome
 from isacnet_nodes.plan_keeper import PlanNews
 from isacnet_nodes.schedule import Schedule
@@ -51,9 +52,10 @@ class RunLog:
         self._links = RowWriter(folder / "fronthaul.csv", LinkRow, deployment.dimensions)
         self._recorder: Recorder | None = None
         if job.record:
-            self._recorder = Recorder(folder / "echoes.npz", first.pilots[0], job.scenario)
+            self._recorder = Recorder(folder, job.scenario)
         self._started = self._ended = time.monotonic()
         self._plan_wait_s = 0.0
+        self.diagnosis: str | None = None  # told last, with the other warnings about the results
         self._saved_at, self._unsaved = -_SAVE_EVERY_S, True
         for note in (*self.plan.notes, *prepared.warnings_once_planned(self.plan)):
             self._warn(note)
@@ -90,7 +92,13 @@ class RunLog:
         self._links.write(link_rows)
         self._frames.write(frame_rows)
         if self._recorder is not None:
-            self._recorder.add(outcome.recorded, self._truth_of(outcome))
+            self._recorder.add(
+                outcome.recorded, outcome.schedule.pilots[0], self._truth_of(outcome)
+            )
+        for receiver, (noise_w, _) in sorted(outcome.noise.items()):
+            if noise_w > 0:
+                name = self._scenario.rx_names[receiver]
+                self.summary.measured_noise_dbm[name] = decibels(1e3 * noise_w)
         if outcome.frame == 0:
             self._started = outcome.due
         self._ended, self._plan_wait_s = time.monotonic(), outcome.plan_wait_s
@@ -102,6 +110,7 @@ class RunLog:
             self._recorder.close()
         summary = self.summary
         tally_run(self._folder, self._scenario, summary)
+        summary.warnings += [self.diagnosis] if self.diagnosis else []
         for warning in filter(headline_of, summary.warnings):
             logger.warning(warning)
         summary.status = status

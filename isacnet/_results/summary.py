@@ -146,6 +146,7 @@ class RunSummary:
     events: list[Incident] = field(default_factory=list)
     dropped_messages: dict[str, dict[str, int]] = field(default_factory=dict)
     realtime: RealtimeSummary | None = None
+    measured_noise_dbm: dict[str, float] = field(default_factory=dict)  # per RE, by receiver
     warnings: list[str] = field(default_factory=list)
 
     def __repr__(self) -> str:

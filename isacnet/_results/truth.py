@@ -4,15 +4,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from isacnet_model.arrays import Complexes, Floats
+from isacnet_model.arrays import Floats
 from isacnet_model.channel.ray_traced import scene_of
 from isacnet_model.channel.scene import Truth
 from isacnet_model.geometry import Deployment
 from isacnet_nodes.conductor import FrameOutcome
 from isacnet_nodes.job import Job
-from isacnet_signal.correlator import Correlator, Echoes
+from isacnet_nodes.modes.context import Site
 from isacnet_signal.multipath import fit_paths
-from isacnet_signal.window import Window
 
 _NOISE_MISMATCH = 3.0  # in power, either way
 
@@ -21,45 +20,74 @@ def truth_source(
     job: Job, recorded: Floats | None, warn: Callable[[str], None]
 ) -> Callable[[FrameOutcome], Truth | None]:
     """`recorded` (frames, T, 6) is the truth in the echo file, if the job replays one."""
-    scenario, pilots = job.scenario, job.replayed_pilots
-    if pilots is None:
-        scene = scene_of(scenario, job.traced)
+    if job.replayed_pilots is None:
+        scene = scene_of(job.scenario, job.traced)
         return lambda outcome: scene.truth(outcome.frame)
-    deployment = Deployment.of(scenario)
-    correlator = Correlator(pilots, Window.of_search(deployment))
-
-    def from_recording(outcome: FrameOutcome) -> Truth | None:
-        if recorded is None or outcome.replayed is None:
-            return None
-        states = recorded[outcome.frame]
-        if scenario.sensing.learns_static_paths or not len(states):
-            return Truth(states, None)
-        gain = _measured_gain(deployment, correlator, outcome.replayed, states)
-        if gain is None:
-            warn(
-                "there are no bounds: once the true targets are fitted, what is left of the echoes "
-                "is not noise at sensing.noise_dbm; look for a wrong unit, clutter or offsets"
-            )
-        return Truth(states, gain)
-
-    return from_recording
+    return (lambda outcome: None) if recorded is None else _RecordedTruth(job, recorded, warn)
 
 
-def _measured_gain(
-    deployment: Deployment, correlator: Correlator, grids: Complexes, states: Floats
-) -> Floats | None:
-    """(T, L) a recording does not say how strong its echoes are: measure them where they must be.
+class _RecordedTruth:
+    """A recording does not say how strong its echoes are: measure them where they must be.
 
-    None if the rest is not the noise that the scenario states, since a bound would then mislead.
+    That is done on what the receivers hand to the modes, so the samples go through their first
+    stage once more, here, where the truth may be known. Each frame must come once, in order.
     """
-    pilots = correlator.pilots
-    samples = grids[:, pilots.subcarrier, pilots.symbol] / np.sqrt(deployment.noise_w)
-    echoes = Echoes(correlator, samples, np.arange(len(grids)))
-    fit = fit_paths(echoes, deployment.coordinates(states).swapaxes(0, 1))
-    free = np.count_nonzero(samples) - np.count_nonzero(fit.amplitude)
-    left = np.sum(np.abs(fit.residual) ** 2)
-    if not free / _NOISE_MISMATCH <= left <= free * _NOISE_MISMATCH:
-        return None
-    snr = np.maximum(np.abs(fit.amplitude.T) ** 2 - 1, 0)
-    power_w = np.maximum(pilots.total_power_w[deployment.link_tx], 1e-150)
-    return np.asarray(snr * deployment.noise_w / power_w)
+
+    def __init__(self, job: Job, states: Floats, warn: Callable[[str], None]) -> None:
+        from isacnet_nodes.roles.conditioning import Conditioner  # loads the receivers' code
+
+        self._job, self._states, self._warn = job, states, warn
+        self._deployment = Deployment.of(job.scenario)
+        self._conditioners = [Conditioner(job, q) for q in range(len(job.scenario.rx))]
+        self._sites: list[Site] = []
+
+    def __call__(self, outcome: FrameOutcome) -> Truth | None:
+        states, pilots = self._states[outcome.frame], outcome.schedule.pilots[0]
+        if not len(states):
+            return Truth(states, None)
+        if not self._sites or self._sites[0].pilots is not pilots:
+            targets, seed = self._job.scenario.fusion.max_targets, self._job.scenario.seed
+            receivers = range(len(self._conditioners))
+            self._sites = [Site(self._deployment, pilots, q, targets, seed) for q in receivers]
+        is_known = bool(np.isfinite(states).all())
+        measured = [
+            self._measure(outcome, site, states[: len(states) * is_known]) for site in self._sites
+        ]
+        if not is_known:
+            return None
+        gains, left, free = zip(*measured, strict=True)
+        if not sum(free) / _NOISE_MISMATCH <= sum(left) <= sum(free) * _NOISE_MISMATCH:
+            self._warn(
+                "there are no bounds: once the true targets are fitted, what is left of the "
+                "echoes is not the receivers' noise, so the truth does not explain them"
+            )
+            return Truth(states, None)
+        return Truth(states, np.concatenate(gains, axis=1))
+
+    def _measure(
+        self, outcome: FrameOutcome, site: Site, states: Floats
+    ) -> tuple[Floats, float, int]:
+        """The echoes' power gains (T, P), the energy that they leave, and the REs that hold it."""
+        assert outcome.replayed is not None
+        pilots, conditioner = site.pilots, self._conditioners[site.receiver]
+        raw = outcome.replayed[site.receiver].ravel()[pilots.indices]
+        received_w = pilots.sum_by_tx(pilots.power_w * (raw != 0))
+        measures = self._job.tells_noise(outcome.frame) or conditioner.wants_to_measure
+        samples, _, heard = conditioner.condition(
+            site, outcome.frame, raw, None, received_w > 0, measures
+        )
+        if not heard.any() or not len(states):
+            return np.zeros((len(states), len(heard))), 0.0, 0
+        coordinates = self._deployment.coordinates(states)[:, site.links].swapaxes(0, 1)
+        fit = fit_paths(site.echoes(samples), coordinates)
+        used = heard[pilots.tx] & (raw != 0)
+        snr = np.maximum(np.abs(fit.amplitude.T) ** 2 - 1, 0)
+        # Lost REs were filled in, and add no information.
+        gain = (
+            snr
+            * self._deployment.noise_w
+            * received_w
+            / np.maximum(pilots.total_power_w, 1e-150) ** 2
+        )
+        free = max(int(used.sum() - len(states) * heard.sum()), 0)
+        return gain, float(np.sum(np.abs(fit.residual[0, used]) ** 2)), free

@@ -48,7 +48,7 @@ Capacity = Annotated[Number, Field(ge=1)]
 Share = Annotated[Number, Field(ge=0, le=1)]
 Port = Annotated[Whole, Field(ge=1024, le=65535)]
 
-Axis = Literal["frames", "receivers", "subcarriers", "symbols"]
+Axis = Literal["frames", "receivers", "subcarriers", "symbols", "iq"]
 
 
 class Table(BaseModel):
@@ -91,6 +91,11 @@ class Ofdm(Table):
     def symbol_length_s(self) -> float:
         """One symbol with its cyclic prefix."""
         return (1 + self.cp_ratio) / self.spacing_hz
+
+    @property
+    def pause_ratio(self) -> float:
+        """The time between two symbols of the grid, over the useful symbol time."""
+        return max(self.symbol_s - self.symbol_length_s, 0) * self.spacing_hz
 
     @property
     def wavelength_m(self) -> float:
@@ -189,13 +194,16 @@ class Channel(Table):
 
 
 class Recording(Table):
-    """How a file of echoes is to be read."""
+    """How a file of echoes is to be read, and the format in which one is written."""
 
     subcarrier_order: Literal["ascending", "fft"] = "ascending"
+    dc_left_out: StrictBool = False
     conjugate: StrictBool = False
     axes: tuple[Axis, ...] = ("frames", "receivers", "subcarriers", "symbols")
     noise: Literal["scenario", "measured"] = "scenario"
     timing: Literal["uniform", "nr"] = "uniform"
+    start_s: Seconds | None = None
+    format: Literal["npz", "sigmf"] = "npz"
 
     @field_validator("axes")
     @classmethod

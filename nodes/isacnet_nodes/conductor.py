@@ -9,7 +9,7 @@ from isacnet_model.arrays import Complexes
 from isacnet_model.errors import InputError, RunError
 from isacnet_nodes.backends.base import Backend, Health
 from isacnet_nodes.guard import PluginFailure
-from isacnet_nodes.job import Job
+from isacnet_nodes.job import Job, Replayed
 from isacnet_nodes.patience import PatientClock
 from isacnet_nodes.plan_keeper import PlanKeeper, PlanNews
 from isacnet_nodes.schedule import Schedule
@@ -40,9 +40,8 @@ class FrameOutcome:
 
 class Conductor:
     def __init__(
-        self, job: Job, backend: Backend, replay: Iterator[Complexes] | None = None
+        self, job: Job, backend: Backend, replay: Iterator[Replayed] | None = None
     ) -> None:
-        """`replay` yields each frame's received grids (Q, N, M)."""
         self._job, self._backend, self._replay = job, backend, replay
         self._supervisor = Supervisor(job, backend)
         self._plans = PlanKeeper(job, backend)
@@ -112,12 +111,15 @@ class Conductor:
         return _POLL_S
 
     def _tick(self, frame: int, due: float) -> None:
-        job, absent, schedule = self._job, self._supervisor.absent, self._plans.in_force
+        job, absent, grids = self._job, self._supervisor.absent, None
+        if self._replay is not None:
+            grids, pilots = next(self._replay)
+            self._plans.on_replayed(frame, pilots, absent)
+        schedule = self._plans.in_force
         assert schedule is not None
         receivers = {q: name for q, name in enumerate(job.scenario.rx_names) if name not in absent}
         telling = receivers.values() if job.record or job.tells_noise(frame) else ()
         waiting_for = {FUSION} - set(absent) | set(telling)
-        grids = None if self._replay is None else next(self._replay)
         self._in_flight[frame] = FrameOutcome(frame, schedule, due, waiting_for, grids)
         self._in_flight[frame].plan_wait_s = self._plan_wait_s
         self._next_frame += 1

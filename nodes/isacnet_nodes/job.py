@@ -1,8 +1,9 @@
 """All that a run needs, in a form that travels to the nodes: none of them reads a file."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
-from isacnet_model.arrays import Floats
+from isacnet_model.arrays import Complexes, Floats
 from isacnet_model.channel.ray_traced import TracedPaths
 from isacnet_model.downlink import channel_gain
 from isacnet_model.pilots import Pilots
@@ -16,12 +17,19 @@ MOST_FRAMES_IN_FLIGHT = 32
 FIRST_NOISE_FRAMES, _NOISE_EVERY_FRAMES = 4, 64
 
 
+class Replayed(NamedTuple):
+    """One frame of a recording."""
+
+    grids: Complexes  # (Q, N, M), exactly 0 where a sample was lost
+    pilots: Pilots  # the same object for as long as they hold
+
+
 @dataclass(frozen=True, eq=False)
 class Job:
     scenario: Scenario
     first_plan: Plan | None = None  # already checked; without it the planner makes one
     traced: TracedPaths | None = None
-    replayed_pilots: Pilots | None = None  # set when the echoes come from a recording
+    replayed_pilots: Pilots | None = None  # the first frame's, if a recording has the echoes
     record: bool = False
     realtime: bool = False
     modes: tuple[Mode, ...] = ()  # the scenario's; they are never used, only copied

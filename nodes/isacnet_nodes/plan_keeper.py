@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from isacnet_model.pilots import Pilots
 from isacnet_nodes.backends.base import Backend
 from isacnet_nodes.job import Job
 from isacnet_nodes.schedule import Schedule
@@ -35,6 +36,7 @@ class PlanKeeper:
         # A push can miss a node while either end is restarting, so the driver repeats it.
         self._unsure: set[str] = set()
         self.news: list[PlanNews] = []  # the caller takes them out
+        self._replayed = job.replayed_pilots
         if job.replayed_pilots is not None:
             self.in_force = Schedule(0, 0, (), (job.replayed_pilots,))
             self.news.append(PlanNews(self.in_force))
@@ -43,6 +45,16 @@ class PlanKeeper:
         if not first_time:
             self._unsure.add(node)
         self._hand_over(node)
+
+    def on_replayed(self, frame: int, pilots: Pilots, absent: tuple[str, ...]) -> None:
+        """A recording's pilots take force in the frame in which they change."""
+        if frame and pilots is not self._replayed and self.in_force is not None:
+            self.in_force = Schedule(self.in_force.version + 1, frame, (), (pilots,))
+            self.news.append(PlanNews(self.in_force))
+            for node in self._job.node_names:
+                if node not in absent:
+                    self._hand_over(node)
+        self._replayed = pilots
 
     def on_lost(self, node: str) -> None:
         """A request dies with either of the nodes that it passes through."""

@@ -6,12 +6,16 @@ from scipy.io import savemat
 
 import textbook
 from isacnet import InputError
-from isacnet._input.echo_file import EchoFile
+from isacnet._input.replay import Replay, Sources
 from isacnet._results.recording import Recorder
 from isacnet_model.pilots import Pilots
 from scenarios import example, paper, random_powers, run
 
 SCENARIO = paper(target=[], sensing={"noise_dbm": -140})  # well below the traced echoes
+
+
+def replayed(path, scenario=SCENARIO):
+    return (frame.grids for frame in Replay(Sources.open([path], None), scenario).read())
 
 
 @pytest.fixture(scope="module")
@@ -55,7 +59,7 @@ def test_column_major_and_compressed_files_read_the_same(tmp_path, traced):
     np.savez_compressed(
         tmp_path / "e.npz", echo=np.asfortranarray(echo), pilots=traced[0]["pilots"]
     )
-    assert np.array_equal(list(EchoFile(tmp_path / "e.npz", SCENARIO).grids()), echo)
+    assert np.array_equal(list(replayed(tmp_path / "e.npz")), echo)
 
 
 def test_a_recording_replays_to_the_same_estimates_and_bound(tmp_path):
@@ -94,20 +98,20 @@ def test_a_receiver_that_recorded_nothing_takes_no_part(tmp_path, traced):
 def test_recording_and_replay_hold_one_frame_at_a_time(tmp_path):
     pilots = Pilots.from_powers(random_powers(SCENARIO, 50), 1)
     tracemalloc.start()
-    recorder = Recorder(tmp_path / "e.npz", pilots, SCENARIO)
+    recorder = Recorder(tmp_path, SCENARIO)
     for _ in range(300):
-        recorder.add({}, None)
+        recorder.add({}, pilots, None)
     recorder.close()
-    frames = sum(1 for _ in EchoFile(tmp_path / "e.npz", SCENARIO).grids())
+    frames = sum(1 for _ in replayed(tmp_path / "echoes.npz"))
     peak_bytes = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert frames == 300
-    assert peak_bytes < (tmp_path / "e.npz").stat().st_size / 8
+    assert peak_bytes < (tmp_path / "echoes.npz").stat().st_size / 8
 
 
-def with_nan(echo):
+def with_infinity(echo):
     echo = echo.copy()
-    echo[1, 0, 5, 5] = np.nan
+    echo[1, 0, 5, 5] = np.inf
     return echo
 
 
@@ -116,7 +120,7 @@ def with_nan(echo):
     [
         ("echo", lambda a: a[:, :, :100], r"shape \(2, 2, 100, 64\).*128, 64\)$"),
         ("echo", lambda a: a.swapaxes(2, 3), "axes seem to be swapped"),
-        ("echo", with_nan, "NaN or infinity in frame 1"),
+        ("echo", with_infinity, "infinity, or nearly, in frame 1"),
         ("echo", np.abs, "must be complex"),
         ("echo", lambda a: a[:0], "no frames"),
         ("echo", lambda a: a.astype(object), "pickled"),

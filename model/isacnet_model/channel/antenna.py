@@ -40,7 +40,7 @@ class Antenna:
         if self._radios.wander:
             sent = sent * self._radios.on_sent(frame)[:, None]
         if self._scenario.channel.waveform == "time":
-            grid = through_time_domain(sent, paths, ofdm.cp_ratio).ravel()
+            grid = through_time_domain(sent, paths, ofdm.cp_ratio, ofdm.pause_ratio).ravel()
             echo = grid[pilots.indices]
         else:
             grid = (paths.response(ofdm.shape) * sent).sum(0).ravel()

@@ -6,15 +6,18 @@ from isacnet_model.arrays import Complexes
 from isacnet_model.channel.paths import Paths
 
 
-def through_time_domain(sent: Complexes, paths: Paths, cp_ratio: float) -> Complexes:
+def through_time_domain(
+    sent: Complexes, paths: Paths, cp_ratio: float, pause_ratio: float = 0.0
+) -> Complexes:
     """Frames (P, N, M) to the received grid (N, M): IFFT, prefix, delay, Doppler and FFT.
 
     The continuous waveform is sampled exactly, so neither the delays nor the prefix need be
-    whole samples. Nothing is on the air before or after the frame. Times are in samples.
+    whole samples. Nothing is on the air before or after the frame, nor in the pause after each
+    symbol, which like the prefix is a share of the useful symbol. Times are in samples.
     """
     subcarriers, symbols = sent.shape[1:]
     prefix, sample = cp_ratio * subcarriers, np.arange(subcarriers)
-    period = subcarriers + prefix
+    period = subcarriers + prefix + pause_ratio * subcarriers
     frequency = sample / subcarriers - 0.5  # cycles per sample, from the carrier
     # From the middle of the first FFT window, so that phases agree with the RE model's.
     time = (sample - (subcarriers - 1) / 2)[:, None] + period * np.arange(symbols)
@@ -28,7 +31,7 @@ def through_time_domain(sent: Complexes, paths: Paths, cp_ratio: float) -> Compl
             waveform = np.fft.ifft(sent[p] * turn[:, None], axis=0)
             source = np.arange(symbols) - back
             on_air = (source >= 0) & (source < symbols)
-            rows = symbols_back == back
+            rows = (symbols_back == back) & (sample - delay + back * period < subcarriers + 1e-9)
             delayed[rows] = waveform[rows][:, source % symbols] * on_air
         doppler_turn = np.exp(2j * np.pi * doppler * time / (symbols * period))
         received += paths.amplitude[p, t] * delayed * doppler_turn

@@ -79,8 +79,9 @@ class Gatherer(Generic[Part]):
         """The next frames, as far as each has its plan and all that its living senders owe."""
         while self._ticks and self._ticks[0][0].plan in self.plans and not self.is_halted:
             tick, absent = self._ticks[0]
-            held = self._held.get((tick.frame, tick.plan)) or _Held()
             wanted = self._wanted[tick.plan]
+            plan = 0 if wanted == [(DRIVER, 0)] else tick.plan  # a recorded grid names no plan
+            held = self._held.get((tick.frame, plan)) or _Held()
             if not all(key in held.parts or key[0] in absent for key in reversed(wanted)):
                 return
             self._pass_frame()

@@ -1,0 +1,1 @@
+"""Why a finished run has doubtful fits, found out with no truth."""

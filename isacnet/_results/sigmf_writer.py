@@ -1,0 +1,59 @@
+"""A run's received grids as raw IQ in SigMF: a recording for each receiver, in a collection."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+import sigmf
+
+from isacnet._input.sigmf_file import PILOTS_KEY, START_KEY
+from isacnet_model.arrays import Complexes
+from isacnet_model.scenario import Scenario
+from isacnet_signal.modem import Modem
+
+_SAMPLE = np.dtype("<c8")
+
+
+class SigmfWriter:
+    """The metadata is written first, and holds for any length of data.
+
+    The pauses between symbols are zeros that are never written, which most disks do not store.
+    """
+
+    def __init__(self, folder: Path, scenario: Scenario, pilots_name: str) -> None:
+        self._modem = Modem(scenario, 2 ** math.ceil(math.log2(scenario.ofdm.subcarriers)))
+        self.count = 0
+        names = [f"echoes-{name}.sigmf-meta" for name in scenario.rx_names]
+        self._files = [(folder / name).with_suffix(".sigmf-data").open("wb") for name in names]
+        for name, receiver in zip(names, scenario.rx_names, strict=True):
+            fields = {
+                "core:datatype": "cf32_le",
+                "core:sample_rate": self._modem.rate_hz,
+                "core:description": f"{receiver} of an emulated network, in square-root watts",
+                "core:recorder": "isacnet",
+                "core:collection": "echoes",
+                "core:extensions": [{"name": "isacnet", "version": "1.0.0", "optional": True}],
+                START_KEY: 0.0,
+                PILOTS_KEY: pilots_name,
+            }
+            recording = sigmf.SigMFFile(global_info=fields)
+            recording.add_capture(0, {"core:frequency": scenario.ofdm.carrier_hz})
+            recording.tofile(folder / name, overwrite=True)
+        collection = sigmf.SigMFCollection(names, base_path=folder)
+        collection.tofile(folder / "echoes.sigmf-collection", overwrite=True)
+
+    def append(self, grids: Complexes) -> None:
+        """(Q, N, M)"""
+        start = self.count * self._modem.period
+        for file, grid in zip(self._files, grids, strict=True):
+            for index, column in enumerate(grid.T):
+                first, samples = self._modem.symbol(column, index, start)
+                if file.tell() != first * _SAMPLE.itemsize:
+                    file.seek(first * _SAMPLE.itemsize)
+                file.write(samples.astype(_SAMPLE).tobytes())
+            file.flush()
+        self.count += 1
+
+    def close(self) -> None:
+        for file in self._files:
+            file.close()
