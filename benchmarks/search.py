@@ -31,7 +31,7 @@ def wide_carrier(half_m, targets=1, max_targets=1):
         "target": [{"position_m": [0, 0, 200]} | anywhere] * targets,
         "sensing": {"area_m": [[-half_m, half_m]] * 2 + [[50, 350]], "max_speed_mps": 45},
         "planner": {"scheme": "random", "random_density": 0.1},
-        "fusion": {"max_targets": max_targets, "modes": ["slf", "plf-top4"]},
+        "fusion": {"max_targets": max_targets},
         "frames": 20,
     }
 
@@ -96,7 +96,7 @@ def memory():
         command = [sys.executable, "-m", "isacnet", "run", "wide.toml", "--backend", "inline"]
         subprocess.run(command, cwd=folder, check=True, capture_output=True, timeout=600)
     peak_kb = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
-    print(f"A whole inline run over 2 km x 2 km x 300 m, slf and plf-top4: {peak_kb / 1e3:.0f} MB")
+    print(f"A whole inline run over 2 km x 2 km x 300 m, in five modes: {peak_kb / 1e3:.0f} MB")
 
 
 def main():

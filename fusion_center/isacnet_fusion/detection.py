@@ -23,12 +23,12 @@ from isacnet_signal.window import Window
 _FIRST_TRIALS = 40
 _FITTED_SHARE = 0.35  # of the scores; with more, the lower ones pull the tail too far out
 _FEWEST_SCORES = 10
-_FEWEST_TRIALS, _MOST_TRIALS, _WORK, _CELLS_PER_LINKS_WORK = 200, 1000, 6000, 5000
+_FEWEST_TRIALS, _MOST_TRIALS, _WORK, _CELLS_PER_LINKS_WORK = 200, 1000, 20_000, 5000
 _COUNTABLE = 40  # false alarms in the trials, which give the rate to 16% with no model
 
 
 def trials_for(deployment: Deployment, pilots: Pilots, links: int, false_alarm: float) -> int:
-    """Enough to see ten false alarms, or else as many as take a few seconds.
+    """Enough to see ten false alarms, or else as many as take about ten seconds.
 
     At a rate of 0.01, 1,000 trials fix the rate to about 20%, and 200 to about 40%.
     """

@@ -15,12 +15,12 @@ from isacnet_fusion.search import Search, search
 from isacnet_fusion.space import Space
 from isacnet_fusion.targets import TargetSearch
 from isacnet_fusion.verdicts import estimates_of, least_squares_verdict, verdict_on
-from isacnet_model.arrays import Floats
+from isacnet_model.arrays import Complexes, Floats, Ints
 from isacnet_model.geometry import Deployment
 from isacnet_model.pilots import Pilots
 from isacnet_signal.correlator import Correlator, Echoes
 from isacnet_signal.peaks import Peaks
-from isacnet_signal.tables import tables_of
+from isacnet_signal.tables import Tables, tables_of
 from isacnet_signal.window import Window
 
 
@@ -34,6 +34,7 @@ class Fuser:
         self.deployment, self.pilots, self.max_targets = deployment, pilots, max_targets
         self._correlator = correlator = Correlator(pilots, Window.of_search(deployment))
         self._space = lru_cache(64)(lambda links: Space(deployment, correlator, np.array(links)))
+        self._latest: Echoes | None = None
 
     def search(self, received: list[Contribution], threshold: float | None = None) -> Verdict:
         """The most likely targets."""
@@ -107,7 +108,7 @@ class Fuser:
             scale = np.array([one.noise_w for one in echoes]) ** -0.5
             samples = np.array([one.content for one in echoes]) * scale[:, self.pilots.tx]
             receivers = np.array([one.receiver for one in echoes])
-            tables = tables_of(Echoes(self._correlator, samples, receivers))
+            tables = self._tables(samples, receivers)
             heard = np.concatenate([one.heard for one in echoes])
             evidence = replace(evidence, tables=tables.only(heard))
         if reports:
@@ -115,3 +116,12 @@ class Fuser:
             peaks = Peaks.joined([one.content.as_peaks(unit[one.heard]) for one in reports])
             evidence = replace(evidence, reports=PeakLists.of(peaks))
         return evidence
+
+    def _tables(self, samples: Complexes, receivers: Ints) -> Tables:
+        """Modes that deliver the same samples, as `slf-grid` and `slf` do, share the work."""
+        latest = self._latest
+        if latest is None or not (
+            np.array_equal(latest.samples, samples) and np.array_equal(latest.receivers, receivers)
+        ):
+            latest = self._latest = Echoes(self._correlator, samples, receivers)
+        return tables_of(latest)
