@@ -17,6 +17,8 @@ BENCHMARKS = (
     "planner",
     "study_workers",
     "accuracy",
+    "wrong_units",
+    "large_recordings",
 )
 
 

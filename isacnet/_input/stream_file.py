@@ -17,6 +17,7 @@ from isacnet_model.units import SPEED_OF_LIGHT_MPS
 from isacnet_signal.frame_search import Lock
 from isacnet_signal.frame_track import Track, first_frame, first_search_periods, follow
 from isacnet_signal.modem import Arrival, Modem, Read
+from isacnet_signal.window import search_limits
 
 _PERIODS_FOR_A_HINT = 2
 
@@ -53,6 +54,8 @@ class _Receiver:
         deployment = Deployment.of(scenario)
         baselines_m = deployment.baselines_m[deployment.links_of(index)]
         self._baselines = baselines_m / SPEED_OF_LIGHT_MPS * modem.rate_hz
+        highest = search_limits(deployment)[1][deployment.links_of(index), 0].max()
+        self._longest = float(highest) * modem.delay_bin
         start_s = scenario.recording.start_s
         start_s = stream.fields.get(START_KEY) if start_s is None else start_s
         self._start = (start_s or 0) * modem.rate_hz
@@ -70,7 +73,7 @@ class _Receiver:
 
     def grid(self, frame: int) -> Complexes:
         if self.track is not None:
-            return self.track.grid(self._modem, self._read, frame, self._baselines)
+            return self.track.grid(self._modem, self._read, frame, self._baselines, self._longest)
         return self._modem.grid(self._read, Arrival(self._start + frame * self._modem.period), 0)
 
     def warnings(self, frames: int) -> list[str]:

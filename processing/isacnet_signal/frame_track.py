@@ -25,7 +25,7 @@ _REMEMBERED_FRAMES = 16
 _SMOOTHED_FRAMES = 32  # on each side
 _PULL_BINS = 0.1  # a target 15 dB below the direct path moves its peak by less
 _LONGEST_PAUSE_FRAMES = 64  # between searches, while no frame comes
-_GUARD = 1 / 8  # of the prefix: kept before the earliest direct path, for filters and clocks
+_GUARD = 1 / 8  # of the prefix: the least before the earliest direct path, for filters and clocks
 
 
 @dataclass
@@ -33,12 +33,19 @@ class Track:
     locks: list[Lock | None]  # by frame; None if it was not found, or is torn
     jumps: list[int]  # the frames that came early, after samples were lost unmarked
 
-    def grid(self, modem: Modem, read: Read, frame: int, baselines: Floats) -> Complexes:
-        """(N, M). `baselines` (P,) are the direct paths' delays, in samples."""
+    def grid(
+        self, modem: Modem, read: Read, frame: int, baselines: Floats, longest: float
+    ) -> Complexes:
+        """(N, M). `baselines` (P,) and `longest` are the direct paths' and the search's delays.
+
+        Windows open as a synchronised receiver's would, or later if the longest paths need it.
+        """
         if frame >= len(self.locks) or (lock := self.locks[frame]) is None:
             return np.zeros(modem.shape, complex)
         delay = float(baselines[lock.tx])
-        lead = min(delay - baselines.min() + _GUARD * modem.prefix, (1 - _GUARD) * modem.prefix)
+        shortest = float(baselines.min())
+        guard = max(min(shortest + 1, modem.prefix - (longest - shortest)), _GUARD * modem.prefix)
+        lead = min(delay - shortest + guard, (1 - _GUARD) * modem.prefix)
         return modem.grid(read, lock.arrival, lead, delay)
 
 

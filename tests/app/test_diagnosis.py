@@ -54,6 +54,7 @@ def test_a_clock_offset_is_measured(tmp_path):
     assert "cannot tell" not in warning
 
 
+@pytest.mark.slow
 def test_an_offset_that_any_station_may_have_is_not_pinned_on_one(tmp_path):
     echo = ECHO.copy()
     echo[:, 1] *= radio.turned(0, 900)
@@ -88,6 +89,7 @@ def test_two_causes_at_once_and_no_detection_at_all(tmp_path):
     assert told(tmp_path, empty, fusion={"false_alarm": 0.001}).warnings == []
 
 
+@pytest.mark.slow
 def test_a_second_target_is_named_in_an_emulated_run():
     targets = [{"position_m": TRUE[:2].tolist()}, {"position_m": [-30, 10]}]
     summary = run(paper(frames=6, target=targets), "slf").summary

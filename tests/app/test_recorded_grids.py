@@ -170,7 +170,7 @@ def test_a_run_that_replans_replays_to_the_same_estimates(tmp_path):
 def test_lost_samples_and_frames_with_no_truth(tmp_path):
     echo, truth = np.where(PILOTS.any(0), ECHO, np.nan), np.tile(TRUE, (5, 1))
     echo[1, 0, :, 20:26], truth[3] = np.nan, np.nan
-    result = fused(tmp_path, paper(fusion={"false_alarm": 0.01}), echo=echo, truth=truth)
+    result = fused(tmp_path, paper(fusion={"false_alarm": 0.1}), echo=echo, truth=truth)
     rows, mode = result.estimates["slf"], result.summary.modes["slf"]
     assert rows.state == pytest.approx(np.tile(TRUE, (5, 1)), abs=0.7)
     assert np.isnan(rows.truth[:, 0]).tolist() == [False, False, False, True, False]

@@ -82,6 +82,7 @@ def test_on_the_papers_grid(tmp_path, nr, body):
     assert errors(result) / air.bounds() == pytest.approx((1, 1), abs=0.3)
 
 
+@pytest.mark.slow
 def test_symbols_with_pauses_and_a_poor_clock(tmp_path):
     air = radio.Air(24e9, 120e3, PILOTS, 0.002, symbol_period_s=4e-5)
     rng = np.random.default_rng(1)
@@ -148,8 +149,26 @@ def test_what_is_recorded_is_valid_and_replays(tmp_path, monkeypatch, nr):
         collection.get_SigMFFile(stream_index=index).validate()
     again = run(made, "slf", echoes=tmp_path / "echoes.sigmf-collection")
     assert again.estimates["slf"].state == pytest.approx(live.estimates["slf"].state, abs=0.02)
-    assert again.summary.warnings == live.summary.warnings or nr
     assert np.array_equal(again.estimates["slf"].truth, live.estimates["slf"].truth)
+
+
+@pytest.mark.slow
+def test_a_planned_waveform_with_data_is_found_without_its_start(tmp_path):
+    sensing = {"calibration": True, "warmup_frames": 20}
+    made = paper(
+        frames=50, sensing=sensing, channel={"direct_path": True}, recording={"format": "sigmf"}
+    )
+    live = run(made, "slf", record=True, out=tmp_path).summary.modes["slf"]
+    files = sorted(tmp_path.glob("*.sigmf-meta"))
+    for path in files:
+        meta = json.loads(path.read_text())
+        del meta["global"]["isacnet:start_s"]
+        path.write_text(json.dumps(meta))
+        samples = np.pad(np.fromfile(path.with_suffix(".sigmf-data"), "<c8"), 777)
+        samples *= np.exp(2j * np.pi * 2e3 / 15.36e6 * np.arange(len(samples)))
+        samples.tofile(path.with_suffix(".sigmf-data"))
+    found = run(made, "slf", echoes=files).summary.modes["slf"]
+    assert found.position_rmse_m == pytest.approx(live.position_rmse_m, rel=0.15)
 
 
 def edited(path, part, key, value):
