@@ -60,12 +60,15 @@ def median_error_m(rows):
 
 def scenes(plan):
     no_calibration = {"sensing.calibration": False, "channel.direct_path": False}
+    late_clocks = {"sensing.calibration": True, "rx.clock_offset_s": 1e-7}
     cases = {
+        "heights": ("heights", {"frames": 500}),
         "free-space": ("free-space", {"frames": 960}),
         "clutter": ("clutter", {"frames": 1040}),
         "clocks": ("clocks", {"frames": 1040}),
         "clocks, uncalibrated": ("clocks", no_calibration),
         "street, calibrated": ("street", {"sensing.calibration": True}),
+        "street, calibrated, with an offset": ("street", late_clocks),
         "waveform": ("waveform", {}),
         "tracking": ("tracking", {}),
         "three-targets": ("three-targets", {"frames": 240}),

@@ -97,7 +97,7 @@ def _climb(
         _copy(here, fit.states)
         value, radius, length, was_last = -np.inf, _LONGEST_STEP, 0.0, False
         for turn in range(MOST_STEPS * len(here)):
-            if _is_on_known_slope(frame, fit.states[0], starts, room, known):
+            if _is_on_known_slope(frame, fit.states[0], starts.promise[start], starts, room, known):
                 value, fit_holds = -np.inf, -1
                 break
             most -= turn == 0
@@ -140,13 +140,16 @@ def _copy(source: Floats, out: Floats) -> None:
 
 @inner
 def _is_on_known_slope(
-    frame: Frame, state: Floats, starts: Starts, room: _Room, known: np.int64
+    frame: Frame, state: Floats, promise: float, starts: Starts, room: _Room, known: np.int64
 ) -> bool:
     move = room.step[: len(state)]
     for top in range(known):
         for a in range(len(state)):
             move[a] = state[a] - starts.states[room.known[top], 0, a]
-        if _length(frame, room.metrics[top], move) < (_SAME_TOP if starts.fine else _SAME_LOBE):
+        # The metric is the mean link's. A top that is lower than this start promises may have
+        # one link on a sidelobe, and then lies close to the true one without being it.
+        fine = starts.fine or promise > starts.ceiling[room.known[top]]
+        if _length(frame, room.metrics[top], move) < (_SAME_TOP if fine else _SAME_LOBE):
             return True
     return False
 

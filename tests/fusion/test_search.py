@@ -12,7 +12,7 @@ from isacnet_fusion.detection import measured_threshold
 from isacnet_fusion.estimate import Estimate, Verdict
 from isacnet_fusion.search import search
 from isacnet_signal import resolution, summits, tables
-from scenarios import lopsided, paper, run, stations
+from scenarios import example, lopsided, paper, run, stations
 
 
 def evidence_of(bench, grids, mode="slf"):
@@ -140,3 +140,17 @@ def test_no_kernel_is_compiled_in_the_middle_of_a_run():
     run(scenario, "slf-bfp8", "plf-ls", "plf-top1", "plf-fft2048", "auto")
     kernels = (boxes._descend, ceilings._build, climb._climb, summits._find, tables._subtract)
     assert [len(one.signatures) for one in (*kernels, resolution._climb_paths)] == [1] * 6
+
+
+def test_a_top_with_one_link_on_a_sidelobe_does_not_hide_the_true_one_beside_it():
+    """Frame 211 of this run has one, 6 m from the target."""
+    rows = run(example("tracking", frames=215), "slf", plan=None).estimates["slf"]
+    assert set(rows.fit) == {"good"}
+    assert np.abs(rows.state - rows.truth).max() < 1
+
+
+def test_reports_are_climbed_to_the_best_choice_of_peaks():
+    bench, state = Bench(paper()), np.array([[40.0, 35, 15, 15]])
+    for seed in range(200):
+        evidence = evidence_of(bench, bench.grids(state[0], 12, seed), "plf-top4")
+        assert search(evidence).value > evidence.refine(state).value - 0.1
