@@ -13,6 +13,10 @@ from isacnet_signal.strongest import links_in
 _FRAMES, _CHANCE = 3, 1e-3
 _MOST_NAMED = 4
 _ALIKE_DB = 0.5
+_NOT_HEEDED = (
+    "On so few REs the receivers cannot tell that from targets too weak to be found, so they went "
+    "by the scenario's, and noise may have passed for targets"
+)
 _NO_DIRECT_PATH = (
     "A stream is timed by its direct paths, and a link without one gets a wrong delay; if the "
     "radios share a clock and the first frame's start is known, give recording.start_s"
@@ -71,7 +75,7 @@ def _shows_paths(echoes: Replay, in_time: bool) -> bool:
     return sum(shares) > len(shares) / 2
 
 
-def noise_seen(prepared: Prepared, measured_w: dict[int, float]) -> str:
+def noise_seen(prepared: Prepared, measured_w: dict[int, float], heeded: bool = True) -> str:
     """For the receivers whose noise differs. It follows "the measured noise is"."""
     scenario = prepared.job.scenario
     sensing, key = scenario.sensing, scenario.sensing.given_key("noise_dbm")
@@ -81,7 +85,8 @@ def noise_seen(prepared: Prepared, measured_w: dict[int, float]) -> str:
     }
     levels = [f"{db:+.1f} dB at {scenario.rx_names[q]}" for q, db in off_db.items()]
     levels = levels[:_MOST_NAMED] + ["..."] * (len(levels) > _MOST_NAMED)
-    text = f"{', '.join(levels)} against sensing.{key}. The receivers went by what they measured"
+    text = f"{', '.join(levels)} against sensing.{key}. "
+    text += "The receivers went by what they measured" if heeded else _NOT_HEEDED
     if prepared.echoes is None:
         cause = "paths that are not fitted, or by the radios' errors"
         if scenario.channel.waveform == "time":

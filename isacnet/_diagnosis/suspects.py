@@ -37,6 +37,9 @@ def suspects(prepared: Prepared, some_poor: bool) -> Iterator[Suspect]:
     if echoes is not None:
         readings = list(_readings(scenario, echoes))
         yield from (*readings, *static)
+        if scenario.recording.noise == "scenario":  # on few REs, receivers overlook a few dB
+            cause = "the unit, or a noise that is not the scenario's"
+            yield Suspect(cause, {"recording.noise": "measured"})
         yield from _offsets(scenario, echoes)
         yield from more_targets
         yield from (reading.joined(paths) for paths in static for reading in readings)

@@ -16,9 +16,11 @@ class Symptoms:
         self.fits: defaultdict[int, Counter[str]] = defaultdict(Counter)
         self.fused = self.empty = 0  # frames with a verdict, and those with no detection
         self.noise_differs: dict[int, float] = {}  # by receiver: its latest noise in W, if it does
+        self.noise_w: dict[int, float] = {}  # likewise, whether or not the receiver goes by it
 
     def add(self, outcome: FrameOutcome) -> None:
         for receiver, (noise_w, differs) in outcome.noise.items():
+            self.noise_w[receiver] = noise_w
             self.noise_differs.pop(receiver, None)
             if differs:
                 self.noise_differs[receiver] = noise_w
