@@ -35,7 +35,7 @@ spec:
             fsGroup: 1000
           containers:
             - name: ray-head
-              image: &image isacnet:0.1.0
+              image: &image isacnet:0.2.0
               resources:
                 requests: {cpu: "1", memory: 4Gi}
                 limits: {memory: 4Gi}

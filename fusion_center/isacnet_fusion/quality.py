@@ -8,12 +8,13 @@ import numpy as np
 from isacnet_fusion.estimate import GOOD, POOR, WEAK
 from isacnet_fusion.evidence import Evidence
 from isacnet_fusion.likelihood import Fit
-from isacnet_model.arrays import Floats
+from isacnet_model.arrays import Bools, Floats
 from isacnet_signal.summits import summits
 from isacnet_signal.tables import RIDGE
 
 _WRONGLY_POOR = 1e-3  # the share of sound frames in which noise alone leaves a peak that high
 _FADING = 4  # a link's echo may be this much weaker than the radar equation and the others say
+_MERGED_BINS = 0.5
 
 
 def qualities(
@@ -53,8 +54,17 @@ def leaves_too_much(evidence: Evidence, fit: Fit, resolved: bool) -> bool:
         unclaimed, claimed = rest.reports.strength, fit.claims[echoes:] >= 0
         taken = (reports.strength - unclaimed).sum(1) - reports.floor * claimed.sum(1)
         stray = unclaimed.max(1) if resolved else unclaimed[:, 0]
-        left[echoes:] = np.maximum(taken - fit.explained[echoes:], stray)
+        missed = taken - fit.explained[echoes:]
+        if not claimed.all() and len(fit.states) > 1:
+            missed[_share_a_peak(fit.coordinates[echoes:], claimed)] = 0
+        left[echoes:] = np.maximum(missed, stray)
     return bool((left > evidence.space.noise_level(_WRONGLY_POOR / len(left))).any())
+
+
+def _share_a_peak(coordinates: Floats, claimed: Bools) -> Bools:
+    """(l,) where two targets (l, T, 2) have made one peak, which then lies between them."""
+    near = np.linalg.norm(coordinates[:, :, None] - coordinates[:, None], axis=-1) < _MERGED_BINS
+    return np.asarray((near & claimed[:, :, None] & ~claimed[:, None]).any((1, 2)))
 
 
 def is_ghost(evidence: Evidence, fit: Fit, target: int, threshold: float) -> bool:

@@ -79,12 +79,11 @@ class NoiseMeter:
         energy = pilots.sum_by_tx(np.abs(echoes.samples[0]) ** 2)
         self._strongest = float(energy.max())
         level = (self.level or 1.0) if self.differs else 1.0
-        left, free = self._left(echoes, counts, links, level)
+        left, free, hidden = self._left(echoes, counts, links, level)
         if not 0.7 < left / free / level < 1.4:
             # Which peaks are paths depends on the level. From below, that settles in two steps.
-            left, free = self._left(echoes, counts, links, 0.0)
-            left, free = self._left(echoes, counts, links, left / free)
-        hidden = self._max_targets * float(echoes.noise_ceiling[links].sum())
+            left, free, _ = self._left(echoes, counts, links, 0.0)
+            left, free, hidden = self._left(echoes, counts, links, left / free)
         self._frames.append((left, free, hidden))
         kept_res = 0 if self.trusts_scenario else _ENOUGH_RES
         while (
@@ -94,8 +93,8 @@ class NoiseMeter:
 
     def _left(
         self, echoes: Echoes, counts: Floats, links: Bools, level: float
-    ) -> tuple[float, float]:
-        """The energy that the paths leave, and its count of free REs."""
+    ) -> tuple[float, float, float]:
+        """The energy that the paths leave, its free REs, and what unfound targets may add to it."""
         pilots = echoes.correlator.pilots
         most = min(most_paths(self._max_targets), int(counts[links].min()) // _RES_PER_PATH)
         threshold = np.where(links, level * echoes.noise_ceiling, np.inf)
@@ -103,7 +102,9 @@ class NoiseMeter:
         used = slice(max(int(paths.present.max()), 1))
         residual = fit_paths(echoes, paths.coordinates[:, used], paths.own[:, used] > 0).residual
         left = pilots.sum_by_tx(np.abs(residual[0]) ** 2)
-        return float(left[links].sum()), float((counts - 2 * paths.present)[links].sum())
+        hidden = np.maximum(self._max_targets - paths.present, 0) * echoes.noise_ceiling
+        free = counts - 2 * paths.present
+        return float(left[links].sum()), float(free[links].sum()), float(hidden[links].sum())
 
     def _sum(self, entry: int) -> float:
         return sum(frame[entry] for frame in self._frames)

@@ -17,6 +17,7 @@ from isacnet_signal.window import CELLS_PER_BIN
 # A first guess may be a sidelobe, or lie between two paths. It is dropped once they are all in.
 SPARE_PATHS = 2
 _LONGEST_STEP_BINS = 0.25  # half of the way from a peak to its nearest null
+_CLEAR = 2  # times the strength that noise seldom reaches
 
 
 class LinkPaths(NamedTuple):
@@ -26,12 +27,17 @@ class LinkPaths(NamedTuple):
     present: Ints  # (l,) how many
     amplitude: Complexes  # (l, T)
     own: Floats  # (l, T) how much less would be explained without this path
+    information: Floats  # (l, 2T, 2T) Fisher's, of the coordinates of those that are present
 
     @classmethod
     def none(cls, links: int, places: int) -> "LinkPaths":
         shape = (links, places)
         return cls(
-            np.zeros((*shape, 2)), np.zeros(links, int), np.zeros(shape, complex), np.zeros(shape)
+            np.zeros((*shape, 2)),
+            np.zeros(links, int),
+            np.zeros(shape, complex),
+            np.zeros(shape),
+            np.zeros((links, 2 * places, 2 * places)),
         )
 
 
@@ -101,6 +107,10 @@ def _climb_paths(tables: Tables, paths: LinkPaths, links: Ints, fit: LinkFit, st
                     paths.coordinates[link, t, 0] = fit.coordinates[t, 0]
                     paths.coordinates[link, t, 1] = fit.coordinates[t, 1]
                     paths.amplitude[link, t], paths.own[link, t] = fit.amplitude[t], fit.own[t]
+                for a in range(2 * count):
+                    for b in range(a + 1):
+                        entry = fit.information[a, b]
+                        paths.information[link, a, b] = paths.information[link, b, a] = entry
                 gain = solve_step(fit.information, fit.gradient, step, 2 * count)
                 best, share = explained, 1.0
                 for a in range(2 * count):
@@ -114,7 +124,8 @@ def _climb_paths(tables: Tables, paths: LinkPaths, links: Ints, fit: LinkFit, st
 def resolved_peaks(echoes: Echoes, count: int, max_targets: int) -> Peaks:
     """`count` peaks per link: the resolved paths, and then the peaks of what those leave.
 
-    A path's strength is what it alone explains, so two that are barely apart count for little.
+    A path's strength is that of a lone path that would be measured as well, so two that are
+    barely apart count for little.
     """
     tables = tables_of(echoes)
     paths = resolve_paths(tables, max_targets + SPARE_PATHS, echoes.noise_ceiling)
@@ -124,9 +135,28 @@ def resolved_peaks(echoes: Echoes, count: int, max_targets: int) -> Peaks:
     peaks = peaks_with_covariance(
         echoes,
         np.concatenate([paths.coordinates, coordinates], 1),
-        np.concatenate([paths.own, strength], 1),
+        np.concatenate([_as_if_alone(echoes, paths), strength], 1),
     )
     return Peaks(peaks.coordinates[:, :count], peaks.strength[:, :count], peaks.covariance)
+
+
+def _as_if_alone(echoes: Echoes, paths: LinkPaths) -> Floats:
+    """(l, T) strengths s, such that a lone path's covariance U^-1 / s is as large as the joint one.
+
+    That is s = 2 / trace(U C). It is at most what the path alone explains, and never so low that
+    a clear path could pass for noise.
+    """
+    links, places = paths.own.shape
+    if paths.present.max() < 2:
+        return paths.own
+    present = np.repeat(np.arange(places) < paths.present[:, None], 2, 1)
+    information = paths.information * (present[:, :, None] & present[:, None, :])
+    ridge = 1e-9 * np.einsum("lii->li", information) + 1e-9
+    joint = np.linalg.inv(information + ridge[:, :, None] * np.eye(2 * places))
+    unit = echoes.correlator.pilots.unit_information[echoes.tx]
+    spread = np.einsum("ltitj,lij->lt", joint.reshape(links, places, 2, places, 2), unit)
+    clear = _CLEAR * echoes.noise_ceiling[:, None]
+    return np.minimum(paths.own, np.maximum(2 / np.maximum(spread, 1e-300), clear))
 
 
 def paths_in(echoes: Echoes, most: int) -> LinkPaths:

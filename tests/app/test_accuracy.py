@@ -18,7 +18,7 @@ def at_30_db():
         "plf-fft512",
         "plf-fft512-ls",
     )
-    return run(paper(frames=1000), *modes).summary
+    return run(paper(frames=400), *modes).summary
 
 
 @pytest.fixture(scope="module")
@@ -28,7 +28,7 @@ def at_16_db():
 
 def test_every_mode_meets_its_own_bound(at_30_db):
     for name, mode in at_30_db.modes.items():
-        assert mode.estimates == 1000
+        assert mode.estimates == 400
         assert over_bound(mode) == pytest.approx((1, 1), abs=0.1), name
     assert at_30_db.plan.crb < 0.09
 

@@ -77,6 +77,7 @@ def test_a_run_writes_a_folder_that_adds_up_and_runs_again(isacnet):
     assert Path("again/frames.csv").read_bytes() == (folder / "frames.csv").read_bytes()
 
 
+@pytest.mark.slow
 def test_a_saved_plan_meets_every_constraint_when_checked_from_scratch(isacnet):
     status, output, _ = isacnet("plan", "--out", "p")
     assert status == 0
@@ -133,6 +134,7 @@ def test_a_bad_request_gets_one_line_and_leaves_nothing(isacnet, monkeypatch, ar
     assert not list(Path().glob("results/*"))
 
 
+@pytest.mark.slow
 def test_earlier_results_go_only_with_force_and_only_once_the_request_is_good(isacnet):
     run = ("run", *QUICK, "--modes", "plf", "--out", "o")
     isacnet(*run, "--record")

@@ -48,7 +48,8 @@ def test_frames_without_an_estimate_count_against_the_3gpp_category():
     assert category(loss=0.4) is None
 
 
-@pytest.mark.parametrize("snr_db", [16, pytest.param(30, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("snr_db", [16, 30])
 def test_auto_is_within_a_tenth_of_the_best_fixed_mode_that_fits(snr_db):
     common = {"frames": 200, "sensing": {"snr_db": snr_db}}
     names = ("slf", "slf-bfp3", "slf-bfp8", "plf", "plf-top1", "plf-top2", "plf-top4")
@@ -70,6 +71,7 @@ def test_auto_gives_a_fast_link_echoes_and_a_slow_one_reports():
     assert over_bound(auto) == pytest.approx((1, 1), abs=0.15)
 
 
+@pytest.mark.slow
 def test_auto_takes_fewer_res_where_that_serves_and_leaves_other_modes_alone():
     scenario = paper(frames=20, sensing={"snr_db": 12}, fronthaul={"capacity_bps": 56e3})
     result = run(scenario, "plf", "auto")

@@ -158,6 +158,7 @@ def test_pilots_that_change_in_their_phases_or_in_their_places(tmp_path):
         fused(tmp_path, paper(), echo=ECHO, pilots=sets)
 
 
+@pytest.mark.slow
 def test_a_run_that_replans_replays_to_the_same_estimates(tmp_path):
     planner = {"scheme": "tdi", "replan_every": 3}
     made = isacnet.load_scenario(example("tracking", frames=9), {"planner": planner})

@@ -56,6 +56,7 @@ def test_auto_mixes_echoes_and_reports():
     assert over_bound(auto) == pytest.approx((1, 1), abs=0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "changes",
     [
@@ -75,6 +76,7 @@ def test_static_paths_are_removed_and_calibrate(changes):
     assert max(over_bound(mode)) < 1.3
 
 
+@pytest.mark.slow
 def test_a_climbing_target_is_tracked_and_planned_for(tmp_path):
     scenario = example(
         "heights",
@@ -135,6 +137,7 @@ def test_ray_traced_echoes_with_no_truth_yield_both_drones(tmp_path):
         assert errors.min(1).max() < 2, frame
 
 
+@pytest.mark.slow
 def test_the_drones_paths_are_scored_against_their_bounds():
     mode = run(example("drones", frames=24), "slf", plan=heights_plan()).summary.modes["slf"]
     assert mode.detection.detection_rate >= 0.95

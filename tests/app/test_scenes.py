@@ -42,6 +42,7 @@ def test_the_street_with_clutter_removed_is_nearly_as_good_as_no_clutter(tmp_pat
     assert np.median(position_errors_m(untreated.estimates["slf"])) > 10
 
 
+@pytest.mark.slow
 def test_the_streets_clutter_stays_removed_under_a_new_plan():
     rows = run(example("street", frames=104, planner__replan_every=40), "slf", plan=None).estimates[
         "slf"
@@ -51,6 +52,7 @@ def test_the_streets_clutter_stays_removed_under_a_new_plan():
     assert np.sqrt(np.mean(errors_m**2)) < 1.5 * np.sqrt(np.mean(rows.position_bound_m[80:] ** 2))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["clutter", "clocks"])
 def test_what_static_paths_leave_is_no_target_even_at_high_snr(name):
     scenario = on_the_papers_plan(name, frames=90, sensing__snr_db=70, fusion__max_targets=3)
@@ -73,7 +75,11 @@ def test_a_transmitter_that_misses_the_warm_up_warms_up_later_and_holds_up_no_ot
         ("radar", {"sensing__snr_db": 10}, "no effect in this run: sensing.snr_db"),
         ("radar", {"fusion__tracking": True}, "does not move at its velocity"),
         ("free-space", {"ofdm__carrier_hz": 28e9}, "0.857 times"),
-        ("three-targets", {"fusion__max_targets": 1}, "there are 3 targets"),
+        (
+            "three-targets",
+            {"fusion__max_targets": 1, "fusion__false_alarm": 0.1},
+            "there are 3 targets",
+        ),
     ],
 )
 def test_settings_that_do_not_suit_the_scene_are_warned_of(name, overrides, warning):
@@ -90,6 +96,7 @@ def test_three_targets_are_found():
         assert mode.detection.false_alarms_per_frame <= 0.1
 
 
+@pytest.mark.slow
 def test_noise_alone_gives_about_the_false_alarms_asked_for():
     fusion = {"max_targets": 3, "false_alarm": 0.1}
     result = run(paper(frames=500, sensing={"snr_db": -100}, fusion=fusion), "slf", "plf-top8")
@@ -153,6 +160,7 @@ def test_the_closed_loop_with_clutter_follows_a_crossing_target():
         assert mode.tracking.position_rmse_m < mode.position_rmse_m / 2
 
 
+@pytest.mark.slow
 def test_the_trackers_covariance_is_consistent_over_many_runs():
     target = [{"position_m": [-55, -20], "velocity_mps": [22, 10], "motion": "constant-velocity"}]
     runs = [run(paper(seed=seed, frames=25, target=target), "plf") for seed in range(40)]

@@ -58,6 +58,7 @@ def table(folder):
         return [row | {"frames_per_second": ""} for row in csv.DictReader(file)]
 
 
+@pytest.mark.slow
 def test_a_point_gives_what_run_gives_though_its_plan_is_shared(write, calls):
     text = 'frames = 12\nmodes = ["slf", "plf"]\n[sweep]\nsensing.snr_db = [30, 17]'
     result = isacnet.study(write(text), backend="inline")
@@ -76,6 +77,7 @@ def test_a_point_gives_what_run_gives_though_its_plan_is_shared(write, calls):
         assert result["nominal_crb"][row] == pytest.approx(alone.plan.crb)
 
 
+@pytest.mark.slow
 def test_scenarios_that_share_a_plan_would_have_made_the_same_one():
     base = isacnet.load_scenario()
     changes = {
@@ -160,6 +162,7 @@ def test_a_worker_needs_no_file_of_the_drivers(write, tmp_path, monkeypatch):
     assert (result["position_rmse_m"] < 2 * result["position_bound_m"]).all()
 
 
+@pytest.mark.slow
 def test_ray_gives_the_same_numbers_and_outlives_its_workers(write, tmp_path, monkeypatch):
     marker = tmp_path / "died once"
 
@@ -185,13 +188,14 @@ def test_ray_gives_the_same_numbers_and_outlives_its_workers(write, tmp_path, mo
     assert lost["status"] == "failed" and "worker was lost" in lost["reason"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("backend", "stop"),
     [
         ("inline", signal.SIGKILL),
-        pytest.param("inline", signal.SIGINT, marks=pytest.mark.slow),
-        pytest.param("ray", signal.SIGKILL, marks=pytest.mark.slow),
-        pytest.param("ray", signal.SIGINT, marks=pytest.mark.slow),
+        ("inline", signal.SIGINT),
+        ("ray", signal.SIGKILL),
+        ("ray", signal.SIGINT),
     ],
 )
 def test_the_same_command_resumes_a_stopped_study(write, tmp_path, backend, stop):

@@ -126,6 +126,7 @@ def test_lost_symbols_bias_no_strong_target_and_leave_the_noise_alone(fuse):
     assert holed.summary.warnings == whole.summary.warnings
 
 
+@pytest.mark.slow
 def test_a_slow_change_is_learned_and_so_is_a_path_that_comes_to_stay(fuse):
     echo, wall = record("sparse", 80), 3.3e-5 * pilots_of("sparse").sum(0) * path(230 / C)
     control = errors(fuse("sparse", echo, sensing=REMOVAL))
@@ -136,6 +137,7 @@ def test_a_slow_change_is_learned_and_so_is_a_path_that_comes_to_stay(fuse):
     assert np.abs(rows.state[20 + 2 * WARMUP :] - TRUE).max() < 0.6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", [None, "gain"])
 def test_what_removal_leaves_gives_the_false_alarms_asked_for(fuse, fault):
     echo = record("sparse", 212, target=0) * faults(212).get(fault, 1)

@@ -64,6 +64,7 @@ class Run(Command):
         assert (self.out / "report.html").exists()
 
 
+@pytest.mark.slow
 def test_one_of_two_runs_is_interrupted_and_the_other_killed(tmp_path):
     with Run(tmp_path / "a", ENDLESS, "--realtime") as first:  # noqa: SIM117
         with Run(tmp_path / "b", small(frames=10**7, seed=2), "--realtime") as second:

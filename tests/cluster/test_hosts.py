@@ -23,6 +23,8 @@ from cluster.runs import (
 )
 from isacnet_nodes.backends.sockets import host_of
 
+pytestmark = pytest.mark.slow
+
 TESTS = Path(__file__).parents[1]
 SCRIPT = TESTS.parent / "deploy/hosts_on_one_machine.py"
 PROBE = "ip link add near type veth peer name far && ip link add hub0 type bridge"
@@ -129,7 +131,6 @@ def test_loopback_and_other_addresses_reach_each_other(on_host1):
     on_host1("exchange_between_loopback_and_interface")
 
 
-@pytest.mark.slow
 def test_a_throttled_receiver_slows_the_run_and_loses_nothing(on_host1):
     scenario, rate_bps = pinned(frames=50, modes=["slf-grid"]), 2_000_000
     result = on_host1("throttled_run", scenario, rate_bps)
@@ -148,7 +149,6 @@ def rx2_on_host3(**changes):
     return small(rx=[rx[0], rx[1] | {"ray_resource": "host3"}], **changes)
 
 
-@pytest.mark.slow
 def test_a_host_is_cut_off_briefly_and_then_for_longer_than_the_silence_limit(on_host1):
     scenario = rx2_on_host3(frames=400, cluster={"silence_s": 4})
     result = on_host1("run_with_cuts", scenario, 20, 120)
@@ -163,7 +163,6 @@ def test_a_host_is_cut_off_briefly_and_then_for_longer_than_the_silence_limit(on
     assert result.summary.hosts["rx2"] == "10.77.0.3"
 
 
-@pytest.mark.slow
 def test_a_study_on_the_cluster_equals_a_local_one(on_host1, tmp_path):
     write_scenario(tmp_path, small(frames=10))
     (study := tmp_path / "study.toml").write_text(
@@ -223,26 +222,22 @@ def test_a_placement_that_cannot_be_met_is_named(on_host1, tmp_path):
     assert status == 2 and "fusion.ray_resource: no host offers" in message and "host3" in message
 
 
-@pytest.mark.slow
 def test_a_wrong_token_is_named(on_host1, tmp_path):
     status, message = error_of(on_host1, tmp_path, RAY_AUTH_TOKEN="0" * 64)
     assert status == 1 and "could not join" in message and "token" in message
 
 
-@pytest.mark.slow
 def test_too_few_ports_are_named(on_host1, tmp_path):
     status, message = error_of(on_host1, tmp_path, "--set", "cluster.ports=[20100,20101]")
     assert status == 2 and "cluster.ports: no port from 20100 to 20101 is free" in message
 
 
-@pytest.mark.slow
 def test_a_resource_that_others_hold_is_waited_for_within_a_limit(on_host1):
     scenario = rx2_on_host3(cluster={"start_timeout_s": 25})
     message = on_host1("failure_while_host3_is_taken", scenario)
     assert message.startswith("rx2 did not start: waited 25 s (cluster.start_timeout_s) for Ray")
 
 
-@pytest.mark.slow
 def test_a_host_that_stays_away_loses_only_the_node_that_is_pinned_to_it(on_host1):
     scenario = rx2_on_host3(frames=300, cluster={"silence_s": 3, "start_timeout_s": 20})
     result = on_host1("run_with_cuts", scenario, None, 50, False)

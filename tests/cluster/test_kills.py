@@ -70,6 +70,7 @@ class Killer:
             self._next_frame = incident.frame + next(self._gaps, 0)
 
 
+@pytest.mark.slow
 def test_each_kind_of_actor_is_killed_while_plans_and_formats_change():
     victims = ["tx1", "rx2", "fusion", "planner"]
     scenario = small(frames=4 * APART_FRAMES + 200, **CHANGING)

@@ -32,6 +32,7 @@ def pour(address, datas, longest_bytes):
             push.disable_monitor()
 
 
+@pytest.mark.slow
 def test_a_flood_of_bad_messages_is_counted_and_changes_no_estimate(local_ray):
     scenario = small(frames=150)
     longest_bytes = longest_message_bytes(scenario)

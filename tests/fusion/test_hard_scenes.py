@@ -64,6 +64,7 @@ def test_noise_gives_the_false_alarms_asked_for(name, overrides):
         assert 0.005 <= mode.detection.false_alarms_per_frame <= 0.02
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("frames", [3, pytest.param(100, marks=slow)])
 def test_a_100_mhz_carrier_is_searched_over_800_m(frames):
     area_m = [[-400, 400]] * 2

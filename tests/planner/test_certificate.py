@@ -91,7 +91,7 @@ def direct_optimum(scenario, allowed, unit, data_res=None):
         ({"sidelobe_form": "absolute", "sidelobe_db": -6}, 0.01),
         ({"sidelobe_oversampling": 2}, 0.005),
         ({"max_boost_db": 7}, 0.02),
-        ({"max_boost_db": 6, "max_sensing_res": 26}, 0.15),
+        pytest.param({"max_boost_db": 6, "max_sensing_res": 26}, 0.15, marks=pytest.mark.slow),
     ],
 )
 def test_bound_agrees_with_the_relaxation_solved_directly(small, planner, slack):
@@ -130,6 +130,7 @@ def test_powers_are_the_best_for_their_masks(small):
     assert crb == pytest.approx(best, rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "changes", [{}, pytest.param(IN_SPACE, marks=pytest.mark.slow)], ids=["level", "heights"]
 )

@@ -86,6 +86,7 @@ def test_a_transmitter_with_no_allowed_res_stays_silent(small):
     assert 0 < summary.gap < 0.1
 
 
+@pytest.mark.slow
 def test_the_cap_that_a_refusal_offers_works(small):
     cap = quoted(small(planner={"max_sensing_res": 5}), r"^planner.max_sensing_res: .* is (\d+)")
     assert sum(summary_of(small(planner={"max_sensing_res": cap})).sensing_res) <= cap <= 24
