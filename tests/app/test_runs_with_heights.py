@@ -119,7 +119,7 @@ def test_a_recording_replays_with_its_truth(tmp_path, monkeypatch, scenario, col
 
 
 def test_ray_traced_echoes_with_no_truth_yield_both_drones(tmp_path):
-    scenario, frames = example("drones"), 12
+    scenario, frames = example("drones", fusion__false_alarm=0.05), 12
     paths, rng = np.load(scenario.channel.paths), np.random.default_rng(0)
     pilots = np.sqrt(heights_plan().sensing_power_w)
     noise = rng.normal(size=(frames, 3, 256, 64, 2)) @ [1, 1j]

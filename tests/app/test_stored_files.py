@@ -46,6 +46,18 @@ def test_scenarios_plans_and_recordings_give_the_estimates_that_they_gave(stored
         assert np.abs(result.estimates[name].state - rows.state).max() < 1e-3
 
 
+def test_a_stream_and_a_traced_scene_in_three_dimensions_give_the_estimates_that_they_gave():
+    stored = Path(__file__).with_name("stored") / "format-2"
+    for kind, options in (
+        ("stream", {"echoes": stored / "stream/echoes.sigmf-collection"}),
+        ("traced", {}),
+    ):
+        saved = isacnet.load_result(stored / kind)
+        result = isacnet.run(stored / f"given-{kind}.toml", backend="inline", **options)
+        for name, rows in saved.estimates.items():
+            assert np.abs(result.estimates[name].state - rows.state).max() < 1e-3
+
+
 def test_a_studys_plans_are_found_by_their_scenarios(stored):
     store = Store.open(stored / "study")
     assert store.outcomes

@@ -31,7 +31,8 @@ class Mine(isacnet.Mode):
 
 @pytest.fixture
 def no_report(monkeypatch):
-    for module in ("_report", "_sweeping", "_planning"):
+    # `_report` comes last, or a module that is first imported here would keep the stand-in.
+    for module in ("_run", "_sweeping", "_planning", "_report"):
         monkeypatch.setattr(f"isacnet.{module}.write_report", lambda folder: None)
 
 
