@@ -156,7 +156,7 @@ def _as_if_alone(echoes: Echoes, paths: LinkPaths) -> Floats:
     unit = echoes.correlator.pilots.unit_information[echoes.tx]
     spread = np.einsum("ltitj,lij->lt", joint.reshape(links, places, 2, places, 2), unit)
     clear = _CLEAR * echoes.noise_ceiling[:, None]
-    return np.minimum(paths.own, np.maximum(2 / np.maximum(spread, 1e-300), clear))
+    return np.asarray(np.minimum(paths.own, np.maximum(2 / np.maximum(spread, 1e-300), clear)))
 
 
 def paths_in(echoes: Echoes, most: int) -> LinkPaths:
