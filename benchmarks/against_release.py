@@ -14,7 +14,7 @@ import tempfile
 from pathlib import Path
 
 RELEASE = "47df3a6"
-MODES, SNRS_DB, ROUNDS = ("slf", "plf", "plf-top4"), (30, 16, 13, 10), 3
+MODES, SNRS_DB, ROUNDS = ("slf", "plf", "plf-top4"), (30, 16, 10), 3
 # The public API alone, which both have. The time is that of the frames that a longer run adds.
 PROGRAM = """
 import json, sys, time

@@ -157,6 +157,7 @@ def test_force_never_replaces_a_scenario_that_the_user_wrote(isacnet):
     assert Path("scenario.toml").read_bytes() == before
 
 
+@pytest.mark.slow
 def test_init_writes_an_example_with_its_data_and_overwrites_nothing(isacnet):
     assert isacnet("init", "free-space")[0] == 0
     assert isacnet("init", "free-space")[0] == 2

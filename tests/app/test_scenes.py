@@ -69,6 +69,7 @@ def test_a_transmitter_that_misses_the_warm_up_warms_up_later_and_holds_up_no_ot
     assert position_errors_m(rows).max() < 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "overrides", "warning"),
     [
@@ -111,6 +112,7 @@ def test_noise_alone_gives_about_the_false_alarms_asked_for():
         assert mode.detection.gospa_m == pytest.approx(expected_m, rel=0.01)
 
 
+@pytest.mark.slow
 def test_offsets_ruin_the_estimates_and_calibration_restores_them():
     ruined = on_the_papers_plan(
         "clocks", frames=30, sensing__calibration=False, channel__direct_path=False

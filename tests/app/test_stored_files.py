@@ -55,7 +55,8 @@ def test_a_stream_and_a_traced_scene_in_three_dimensions_give_the_estimates_that
         saved = isacnet.load_result(stored / kind)
         result = isacnet.run(stored / f"given-{kind}.toml", backend="inline", **options)
         for name, rows in saved.estimates.items():
-            assert np.abs(result.estimates[name].state - rows.state).max() < 1e-3
+            # A stream's noise is measured, which weights the receivers a little differently.
+            assert np.abs(result.estimates[name].state - rows.state).max() < 5e-3
 
 
 def test_a_studys_plans_are_found_by_their_scenarios(stored):

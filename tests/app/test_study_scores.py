@@ -17,6 +17,7 @@ def interval_m(errors_m):
     return found["position_rmse_low_m"], found["position_rmse_high_m"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("outlier_share", "least"), [(0, 0.88), (0.05, 0.85)])
 def test_intervals_cover_the_true_rmse(outlier_share, least):
     generator, covered = np.random.default_rng(1), []

@@ -73,6 +73,7 @@ def test_a_run_and_its_failure_are_the_same_on_both_backends(local_ray, modes, t
     assert len({summary[n]["receivers"]["rx1"]["payload_bytes_per_frame"] for n in by_mode}) == 1
 
 
+@pytest.mark.slow
 def test_a_study(local_ray, modes, tmp_path):
     encode = type(modes[-1]).encode
     overrides = {"fusion.modes": modes, "planner.scheme": Lattice()}

@@ -133,6 +133,7 @@ def test_one_report_modes_give_the_false_alarms_asked_for():
         assert 0.05 < mode.detection.false_alarms_per_frame < 0.2, name
 
 
+@pytest.mark.slow
 def test_no_kernel_is_compiled_in_the_middle_of_a_run():
     """That would keep a node silent for long enough to be given up on."""
     targets = [{"position_m": [40, 35]}, {"position_m": [-20, 5], "velocity_mps": [9, 0]}]

@@ -102,6 +102,7 @@ def test_bound_agrees_with_the_relaxation_solved_directly(small, planner, slack)
     assert relaxed <= summary.crb
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("planner", [{}, {"velocity_weight": 0, "max_boost_db": 7}])
 def test_bound_and_powers_hold_with_heights(small, planner):
     scenario = small((16, 8), rate=3, planner=planner, **IN_SPACE)

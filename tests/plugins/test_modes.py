@@ -92,6 +92,7 @@ class Stare(Raw):
         return [40, 35, 15, 15]
 
 
+@pytest.mark.slow
 def test_a_rule_that_makes_no_search_is_held_to_the_false_alarm_rate():
     def reported(snr_db):
         scenario = small(200, fusion__false_alarm=0.2, sensing__snr_db=snr_db)
