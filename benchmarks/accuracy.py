@@ -58,7 +58,7 @@ def median_error_m(rows):
     return np.nanmedian(np.linalg.norm(rows.state[:, :2] - rows.truth[:, :2], axis=1))
 
 
-def scenes(plan):
+def scenes():
     no_calibration = {"sensing.calibration": False, "channel.direct_path": False}
     late_clocks = {"sensing.calibration": True, "rx.clock_offset_s": 1e-7}
     cases = {
@@ -89,10 +89,6 @@ def scenes(plan):
         ratio = median_error_m(rows) / median_error_m(bare.estimates[name])
         print(f"street, {name}: median error {ratio:.2f} times that with no static paths")
 
-    noise = {"frames": 5000, "sensing.snr_db": -100, "fusion.max_targets": 4}
-    for name, mode in run("default", noise, ["slf", "plf-top8"], plan).summary.modes.items():
-        print(f"noise, {name}: {mode.detection.false_alarms_per_frame} false alarms for 0.01")
-
 
 def main():
     crbs = [
@@ -104,7 +100,7 @@ def main():
     plan = isacnet.plan()
     modes_table(plan)
     auto_against_fixed(plan)
-    scenes(plan)
+    scenes()
 
 
 if __name__ == "__main__":
