@@ -47,7 +47,7 @@ class PlainPipeline:
         grids = np.sqrt(self.noise_w / 2) * (rng.normal(size=shape) + 1j * rng.normal(size=shape))
         for (p, q), gain in zip(self.links, truth.gain[0], strict=True):
             alpha = np.sqrt(gain) * np.exp(2j * np.pi * rng.random())
-            grids[q] += alpha * self.atom(self.path(truth.states[0], p, q), p)
+            grids[q] += alpha * self.atom(self.path(truth.states[0, [0, 1, 3, 4]], p, q), p)
         return grids
 
     def fft_peak(self, grid, p):
