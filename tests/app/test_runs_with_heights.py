@@ -35,6 +35,7 @@ def test_position_height_and_velocity_meet_their_bounds():
         assert result.estimates[name].state.shape == (300, 6)
 
 
+@pytest.mark.slow
 def test_masts_over_a_known_height_meet_the_bound():
     scenario = paper(
         frames=300,

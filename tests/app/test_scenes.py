@@ -91,6 +91,7 @@ def test_settings_that_do_not_suit_the_scene_are_warned_of(name, overrides, warn
     assert warning not in warnings()
 
 
+@pytest.mark.slow
 def test_three_targets_are_found():
     for mode in run(on_the_papers_plan("three-targets", frames=48)).summary.modes.values():
         assert mode.detection.detection_rate >= 0.9

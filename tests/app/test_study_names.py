@@ -85,6 +85,7 @@ def test_a_character_with_no_font_gets_one_plain_warning(caplog):
     assert len(fonts.families_for("\N{WATCH}")) == 2 and not fonts.font_warning("\N{WATCH}")
 
 
+@pytest.mark.slow
 def test_the_command_line_under_an_ascii_locale(tmp_path):
     (tmp_path / "étude.toml").write_text(NAMED.format("Fië"), encoding="utf-8")
     ascii_only = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}

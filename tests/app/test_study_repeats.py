@@ -17,6 +17,7 @@ def no_report(monkeypatch):
     monkeypatch.setattr("isacnet._sweeping.write_report", lambda folder: None)
 
 
+@pytest.mark.slow
 def test_the_row_is_that_of_all_seeds_frames_together():
     result, errors, variances = isacnet.study(STUDY, backend="inline"), [], []
     for seed in (1, 2, 3):

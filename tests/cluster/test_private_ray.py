@@ -14,6 +14,7 @@ from cluster.runs import assert_same_estimates, at_frames, small
 from isacnet_nodes.backends.ray_session import private_environment
 
 
+@pytest.mark.slow
 def test_two_runs_in_a_process_that_has_imported_ray_stay_on_loopback(tmp_path):
     import ray
     import threadpoolctl  # noqa: F401  # importing it sets KMP_DUPLICATE_LIB_OK

@@ -61,6 +61,7 @@ def test_random_at_full_density_spreads_each_budget_evenly(small):
         assert power_w[power_w > 0] == pytest.approx(np.full(count, 19.9526 / count), rel=1e-5)
 
 
+@pytest.mark.slow
 def test_randoms_own_density_beats_others_that_meet_the_limit(small):
     def summary_at(density):
         scenario = small(rate=3, planner={"scheme": "random", "random_density": density})

@@ -101,6 +101,7 @@ def test_the_rate_that_a_refusal_offers_works(small):
     assert summary_of(small(rate=rate)).rate_bps_hz >= rate > 0.95 * highest
 
 
+@pytest.mark.slow
 def test_the_sidelobe_level_that_a_refusal_offers_works(small):
     def scenario(level_db):
         return small(

@@ -126,6 +126,7 @@ def test_no_file_brings_in_code(command, tmp_path, monkeypatch, name):
     assert not Path("sprung").exists()
 
 
+@pytest.mark.slow
 def test_entry_points_load_for_a_run_and_not_for_a_report(command, tmp_path, monkeypatch):
     Path("packaged.py").write_text(MODE)
     Path("p-1.dist-info").mkdir()
