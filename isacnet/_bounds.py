@@ -48,7 +48,8 @@ def bounds(
 
     `sensing_power_w` is (P, N, M), in W on each RE. `state` is (..., 4) for (x, y, vx, vy), or
     (..., 6) where heights are searched; the default is the planned-for state. `link_snr_db`, one
-    value or (Q, P), sets each link's SNR over all its sensing REs in place of the link budget.
+    value or (Q, P), sets each link's SNR per element, over all its sensing REs, in place of the
+    link budget.
     """
     loaded = load_scenario(scenario)
     deployment, budget = Deployment.of(loaded), LinkBudget(loaded)
@@ -58,7 +59,8 @@ def bounds(
     if given_snr is None:
         _warn_of_excess(loaded, power_w)
 
-    unit_information = model.unit_information(power_w)[deployment.link_tx]
+    unit_information = model.link_unit_information(deployment, model.unit_information(power_w))
+    unit_information *= deployment.link_elements[:, None, None]
     snr_per_gain = power_w.sum((1, 2))[deployment.link_tx] / deployment.noise_w
     size = states.shape[-1]
     rows = states.reshape(-1, size)

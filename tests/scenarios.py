@@ -77,3 +77,18 @@ def random_powers(scenario, res_per_tx, seed=0):
     power_w = np.zeros((count, scenario.ofdm.res))
     power_w[np.arange(len(chosen)) % count, chosen] = rng.uniform(2, 18, len(chosen)) / res_per_tx
     return power_w.reshape(count, *scenario.ofdm.shape)
+
+
+def with_arrays(scenario, *arrays, **changes):
+    """Its first receivers, each with one of these arrays or with None."""
+    content = scenario.model_dump(exclude_unset=True)
+    rx = [one | {"array": array} for one, array in zip(content["rx"], arrays, strict=False)]
+    for key, value in changes.items():
+        content[key] = content.get(key, {}) | value if isinstance(value, dict) else value
+    return Scenario(**content | {"rx": rx})
+
+
+def facing_inwards(rows, columns, **more):
+    """Arrays for the receivers of the `heights` example."""
+    turns_deg = [(-120, -20, 0), (0, -15, 0), (120, -25, 10)]
+    return [{"rows": rows, "columns": columns, "orientation_deg": t, **more} for t in turns_deg]

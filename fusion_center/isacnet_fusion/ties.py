@@ -57,7 +57,7 @@ def _sound_alike(space: Space, fit: Fit, states: Floats) -> bool:
     """Whether on every link each of `states` (T, 2d) has nearly the echo of one of the fit's."""
     pilots, theirs = space.pilots, space.deployment.coordinates(states)[:, space.links]
     for link, tx in enumerate(space.tx.tolist()):
-        own = pilots.span(tx)
+        own = pilots.spans[tx]
         offset = theirs[:, link, None] - fit.coordinates[link]
         shared = np.exp(1j * offset @ pilots.turn[own].T) @ pilots.power_w[own]
         if (np.abs(shared).max(1) ** 2 < _ALIKE * pilots.total_power_w[tx] ** 2).any():

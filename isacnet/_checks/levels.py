@@ -23,8 +23,8 @@ def level_warnings(scenario: Scenario, scene: Scene, frames: Sequence[int]) -> l
 
 
 def _too_strong(scenario: Scenario, scene: Scene) -> list[str]:
-    gain = np.array([np.abs(scene.paths(0, q).amplitude).max(1) for q in range(len(scenario.rx))])
-    snr = np.max(gain**2 * power_budgets_w(scenario)) / watts(scenario.sensing.noise_dbm)
+    gain = np.array([scene.paths(0, q).gain.max(1) for q in range(len(scenario.rx))])
+    snr = np.max(gain * power_budgets_w(scenario)) / watts(scenario.sensing.noise_dbm)
     snr_db = 10 * math.log10(max(snr, 1e-30))
     key = scenario.sensing.given_key("noise_dbm")
     level = f"the strongest path is {snr_db:.0f} dB above the noise of sensing.{key}"
@@ -38,6 +38,7 @@ def _too_strong(scenario: Scenario, scene: Scene) -> list[str]:
 def _too_weak(scenario: Scenario, scene: Scene, frames: Sequence[int]) -> list[str]:
     sensing, deployment = scenario.sensing, Deployment.of(scenario)
     unit_snr = power_budgets_w(scenario)[deployment.link_tx] / deployment.noise_w
+    unit_snr *= deployment.link_elements
     gains = [_echo_gain(scenario, scene, frame) for frame in frames]
     snrs = np.broadcast_arrays(*((gain * unit_snr).mean(1) for gain in gains))
     snr = np.median(snrs, axis=0)  # (T,)
@@ -68,5 +69,5 @@ def _echo_gain(scenario: Scenario, scene: Scene, frame: int) -> Floats:
     if truth is not None and truth.gain is not None:
         return truth.gain
     paths = (scene.paths(frame, q) for q in range(len(scenario.rx)))
-    moving = [np.abs(one.amplitude * (one.coordinates[..., 1] != 0)).max(1) for one in paths]
-    return np.asarray(np.concatenate(moving)[None] ** 2)
+    moving = [(one.gain * (one.coordinates[..., 1] != 0)).max(1) for one in paths]
+    return np.concatenate(moving)[None]

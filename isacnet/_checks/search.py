@@ -14,10 +14,11 @@ from isacnet_signal.window import Window, search_limits
 
 def check_search(scenario: Scenario) -> None:
     deployment, ofdm = Deployment.of(scenario), scenario.ofdm
-    if deployment.link_count < 2:
+    if deployment.link_count < 2 and not deployment.has_arrays:
         raise InputError(
             "tx, rx: one transmitter with one receiver can observe neither position nor velocity; "
             + ("add a station" if deployment.dimensions == 2 else "with heights, add two stations")
+            + ", or give the receiver an array"
         )
     require_observable_somewhere(deployment)
     low, high = search_limits(deployment)

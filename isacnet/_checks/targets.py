@@ -3,8 +3,9 @@
 import numpy as np
 
 from isacnet_model.arrays import Bools, Floats
+from isacnet_model.bounds import geometric_information
 from isacnet_model.geometry import Deployment, position_of, spatial, velocity_of
-from isacnet_model.observability import geometric_information, lacks_only_height
+from isacnet_model.observability import lacks_only_height
 from isacnet_model.scenario import Scenario
 
 _LEVEL = 0.01  # in m and in m/s: room for a file's rounding

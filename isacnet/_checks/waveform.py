@@ -67,7 +67,7 @@ class Leakage:
         tables = zip(1 - window, self._by_delay_w, strict=True)
         by_delay_w = np.array([np.interp(missed, self._missed, one) for missed, one in tables])
         spilt_w = (1 - window**2) * by_delay_w + (window**2 - kept) * self._by_doppler_w[:, None]
-        return np.asarray(np.abs(paths.amplitude) ** 2 * spilt_w)
+        return np.asarray(paths.gain * spilt_w)
 
 
 def interference_warnings(
@@ -81,7 +81,9 @@ def interference_warnings(
     worst_loss, warnings = _NOTABLE_LOSS, []
     for frame in frames:
         truth = scene.truth(frame)
-        targets = deployment.coordinates(np.zeros((0, 6)) if truth is None else truth.states)
+        targets = deployment.coordinates(np.zeros((0, 6)) if truth is None else truth.states)[
+            ..., :2
+        ]
         for q, name in enumerate(scenario.rx_names):
             paths = clocks[q].shifted(scene.paths(frame, q), frame)
             spilt_w = leakage.of(paths)

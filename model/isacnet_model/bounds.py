@@ -30,16 +30,29 @@ def unit_information(power_w: Floats) -> Floats:
     return np.asarray(8 * np.pi**2 * np.stack(rows, -2))
 
 
-def link_information(deployment: Deployment, power_w: Floats, gain: Floats) -> Floats:
-    """Sensing powers (P, N, M) and echo gains (..., L) to information (..., L, 2, 2)."""
-    tx = deployment.link_tx
-    snr = gain * power_w.sum((1, 2))[tx] / deployment.noise_w
-    information: Floats = snr[..., None, None] * unit_information(power_w)[tx]
+def link_unit_information(deployment: Deployment, by_tx: Floats) -> Floats:
+    """From `unit_information` (P, 2, 2) to each link's (L, C, C), at SNR 1 over all its elements.
+
+    Elements are counted from their middle, which uncouples the angles from delay and Doppler.
+    """
+    if not deployment.has_arrays:
+        return by_tx[deployment.link_tx]
+    information = np.zeros((deployment.link_count, 4, 4))
+    information[:, :2, :2] = by_tx[deployment.link_tx]
+    by_rx = np.array([one.unit_information for one in deployment.apertures])
+    information[:, 2:, 2:] = by_rx[deployment.link_rx]
     return information
 
 
+def link_information(deployment: Deployment, power_w: Floats, gain: Floats) -> Floats:
+    """Sensing powers (P, N, M) and echo gains per element (..., L) to (..., L, C, C)."""
+    unit = link_unit_information(deployment, unit_information(power_w))
+    received_w = gain * deployment.link_elements * power_w.sum((1, 2))[deployment.link_tx]
+    return np.asarray(received_w[..., None, None] / deployment.noise_w * unit)
+
+
 def state_information(jacobian: Floats, information: Floats) -> Floats:
-    """Jacobians (..., L, 2, 2d) and link information (..., L, 2, 2) to the FIM (..., 2d, 2d).
+    """Jacobians (..., L, C, 2d) and link information (..., L, C, C) to the FIM (..., 2d, 2d).
 
     It is the sum over the links of J^T F J: each has its own noise and reflection coefficient.
     """
@@ -56,11 +69,36 @@ def is_observable(fim: Floats) -> Bools:
     return np.asarray(np.linalg.eigvalsh(correlation)[..., 0] > _SMALLEST_EIGENVALUE)
 
 
+def blind_velocities(fim: Floats) -> Floats:
+    """(..., 2d, 2d) the projection on the velocities of which a FIM (..., 2d, 2d) tells nothing.
+
+    One link with an array fixes a position, but shows only one component of the velocity.
+    """
+    axes, projection = fim.shape[-1] // 2, np.zeros_like(fim)
+    strengths, directions = np.linalg.eigh(fim[..., axes:, axes:])
+    blind = strengths <= _SMALLEST_EIGENVALUE * strengths[..., -1:]
+    projection[..., axes:, axes:] = (directions * blind[..., None, :]) @ directions.mT
+    return projection
+
+
+def with_blind_velocities_known(fim: Floats) -> Floats:
+    """A FIM (..., 2d, 2d) that is regular if the position is fixed, and bounds it just the same."""
+    typical = velocity_of(np.diagonal(fim, axis1=-2, axis2=-1)).max(-1)[..., None, None]
+    return np.asarray(fim + np.where(typical > 0, typical, 1) * blind_velocities(fim))
+
+
 def covariance_of(fim: Floats) -> Floats:
-    """The inverse of each FIM (..., D, D), or infinity where it is singular."""
-    observable = is_observable(fim)[..., None, None]
-    inverse = np.linalg.inv(np.where(observable, fim, np.eye(fim.shape[-1])))
-    return np.where(observable, inverse, np.inf)
+    """The inverse of each FIM (..., 2d, 2d), and infinity where it is singular.
+
+    If that is only for blind velocities, the position block is finite.
+    """
+    if (observable := is_observable(fim)).all():
+        return np.asarray(np.linalg.inv(fim))
+    size, fim = fim.shape[-1], with_blind_velocities_known(fim)
+    located, is_position = is_observable(fim)[..., None, None], np.arange(size) < size // 2
+    inverse = np.linalg.inv(np.where(located, fim, np.eye(size)))
+    known = located & (observable[..., None, None] | (is_position & is_position[:, None]))
+    return np.where(known, inverse, np.inf)
 
 
 def lattice_covariance(shape: tuple[int, int], fft_points: int) -> Floats:
@@ -68,16 +106,25 @@ def lattice_covariance(shape: tuple[int, int], fft_points: int) -> Floats:
     return np.diag((np.array(shape) / fft_points) ** 2 / 12)
 
 
+def plain_weights(deployment: Deployment) -> Floats:
+    """(C, C) that count path lengths in m, their rates in m/s and angles in bins alike."""
+    return np.diag(np.append(deployment.bin_sizes, (1, 1))[: deployment.coordinate_count] ** 2)
+
+
 def unweighted_covariance(deployment: Deployment, jacobian: Floats, information: Floats) -> Floats:
-    """(..., 2d, 2d) of least squares on path lengths in m and their rates in m/s."""
-    weight = np.diag(deployment.bin_sizes**2)
-    normal = state_information(jacobian, weight)
-    known = is_observable(information)
-    noise = np.linalg.inv(np.where(known[..., None, None], information, np.eye(2)))
+    """(..., 2d, 2d) of least squares with `plain_weights`."""
+    weight, ones = plain_weights(deployment), np.eye(jacobian.shape[-2])
+    information = information + ones * ~jacobian.any(-1)[..., None]  # an angle that is always 0
+    known = is_observable(information)[..., None, None]
+    noise = np.linalg.inv(np.where(known, information, ones))
     spread = state_information(jacobian, weight @ noise @ weight)
-    solvable = (is_observable(normal) & known.all(-1))[..., None, None]
-    inverse = np.linalg.inv(np.where(solvable, normal, np.eye(normal.shape[-1])))
-    return np.where(solvable, inverse @ spread @ inverse, np.inf)
+    normal = state_information(jacobian, weight)
+    finite: Bools = np.isfinite(covariance_of(normal)) & np.all(known, -3)
+    normal = np.where(
+        finite[..., :1, :1], with_blind_velocities_known(normal), np.eye(len(normal.T))
+    )
+    inverse = np.linalg.inv(normal)
+    return np.where(finite, inverse @ spread @ inverse, np.inf)
 
 
 def fused_covariance(jacobian: Floats, information: Floats) -> Floats:
@@ -85,8 +132,28 @@ def fused_covariance(jacobian: Floats, information: Floats) -> Floats:
     return covariance_of(state_information(jacobian, information))
 
 
+def probes(deployment: Deployment) -> Floats:
+    """(n, 2d) states at rest. Blind places lie on surfaces, which a random place misses."""
+    low_m, high_m = deployment.area_m.T
+    places_m = np.random.default_rng(0).uniform(low_m, high_m, (8, deployment.dimensions))
+    return np.hstack([places_m, 0 * places_m])
+
+
+def geometric_information(deployment: Deployment, state: Floats) -> Floats:
+    """The FIM (..., 2d, 2d) at states (..., 2d), were every link to measure to one bin."""
+    return state_information(deployment.linearise(state)[1], np.eye(deployment.coordinate_count))
+
+
+def shows_velocity(deployment: Deployment) -> bool:
+    """Whether the links see a target from enough directions. Without arrays they have to."""
+    if not deployment.has_arrays:
+        return True
+    blind = blind_velocities(geometric_information(deployment, probes(deployment)))
+    return not blind.any((1, 2)).all()
+
+
 def linearised_links(scenario: Scenario, power_w: Floats, state: Floats) -> tuple[Floats, Floats]:
-    """Jacobians (..., L, 2, 2d) and information (..., L, 2, 2) of the first target at states.
+    """Jacobians (..., L, C, 2d) and information (..., L, C, C) of the first target at states.
 
     The states are (..., 2d), and the sensing powers (P, N, M).
     """
@@ -107,9 +174,14 @@ def block_variances(covariance: Floats) -> tuple[Floats, Floats]:
 
 
 def weighted_crb(scenario: Scenario, covariance: Floats) -> float:
-    """The paper's objective, tr(W C), of one (2d, 2d) covariance."""
-    if not np.isfinite(covariance).all():
-        return np.inf
+    """The paper's objective, tr(W C), of one (2d, 2d) covariance.
+
+    Where no plan could show the whole velocity, the position alone counts.
+    """
     position, velocity = block_variances(covariance)
+    if not position < np.inf:
+        return np.inf
     planner = scenario.planner
+    if not velocity < np.inf:
+        return np.inf if shows_velocity(Deployment.of(scenario)) else float(position)
     return float(planner.position_weight * position + planner.velocity_weight * velocity)

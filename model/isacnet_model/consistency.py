@@ -32,6 +32,13 @@ def _check_grid(scenario: Any) -> None:
         ofdm.res <= limits.MAX_RES,
         f"ofdm.subcarriers x ofdm.symbols: {ofdm.res:,} REs; the limit is {limits.MAX_RES:,}",
     )
+    for number, rx in enumerate(scenario.rx, 1):
+        elements = rx.array.rows * rx.array.columns if rx.array else 1
+        _require(
+            elements <= limits.MAX_ELEMENTS and elements * ofdm.res <= limits.MAX_FRAME_SAMPLES,
+            f"rx.{number}.array: {elements:,} elements on {ofdm.res:,} REs; the limits are "
+            f"{limits.MAX_ELEMENTS:,} elements, and {limits.MAX_FRAME_SAMPLES:,} for the product",
+        )
     entries = len(scenario.tx) * max(len(scenario.user), 1) * ofdm.res
     _require(
         entries <= limits.MAX_PLAN_ENTRIES,

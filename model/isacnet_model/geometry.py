@@ -3,7 +3,8 @@
 A state is a position in m followed by a velocity in m/s. Its length tells where it lives:
 (x, y, z, vx, vy, vz) anywhere in space, or (x, y, vx, vy) in the level plane that is searched.
 Link `q * P + p` runs from transmitter p to receiver q. Its coordinates are (delay, Doppler) in
-bins; an approaching target has positive Doppler.
+bins; an approaching target has positive Doppler. If any receiver has an array, every link has
+two more: the angles at its receiver (`aperture`), which are 0 where that cannot measure them.
 """
 
 from collections.abc import Iterable, Sequence
@@ -13,6 +14,7 @@ from typing import Self
 
 import numpy as np
 
+from isacnet_model.aperture import Aperture
 from isacnet_model.arrays import Floats, Ints
 from isacnet_model.scenario import Ofdm, Scenario
 from isacnet_model.units import SPEED_OF_LIGHT_MPS, watts
@@ -47,6 +49,7 @@ class Deployment:
     area_m: Floats  # (d, 2): each axis of the search, by lower and upper limit
     max_speed_mps: float
     plane_height_m: float = 0.0  # of positions that have no z
+    antennas: tuple[Aperture, ...] = ()  # as `stations_m`; none stands for single isotropic ones
 
     @classmethod
     def of(cls, scenario: Scenario) -> Self:
@@ -58,6 +61,12 @@ class Deployment:
             np.array(scenario.sensing.area_m, float),
             scenario.sensing.max_speed_mps,
             scenario.sensing.target_height_m,
+            tuple(
+                map(
+                    Aperture.of,
+                    [tx.antenna for tx in scenario.tx] + [rx.array for rx in scenario.rx],
+                )
+            ),
         )
 
     @property
@@ -88,6 +97,41 @@ class Deployment:
     def link_ends(self) -> Ints:
         """(L, 2) each link's two rows of `stations_m`."""
         return np.column_stack([self.link_tx, len(self.tx_m) + self.link_rx])
+
+    @cached_property
+    def apertures(self) -> tuple[Aperture, ...]:
+        """Each receiver's."""
+        return self.antennas[len(self.tx_m) :] or (Aperture(),) * len(self.rx_m)
+
+    @cached_property
+    def link_elements(self) -> Ints:
+        """(L,) at each link's receiver."""
+        return np.array([one.elements for one in self.apertures])[self.link_rx]
+
+    @cached_property
+    def has_arrays(self) -> bool:
+        return any(one.elements > 1 for one in self.apertures)
+
+    @property
+    def coordinate_count(self) -> int:
+        """C"""
+        return 4 if self.has_arrays else 2
+
+    @cached_property
+    def angle_axes(self) -> Floats:
+        """(Q, 2, 3) from a unit direction to each receiver's angle coordinates."""
+        return np.array([one.angle_axes for one in self.apertures])
+
+    @cached_property
+    def position_measures(self) -> Ints:
+        """(L,) how many of a link's coordinates tell of the position: delay, and its angles."""
+        return np.asarray(1 + self.angle_axes.any(-1).sum(-1)[self.link_rx])
+
+    @cached_property
+    def periods(self) -> Floats:
+        """(L, C) after how many bins each coordinate repeats."""
+        by_rx = [(*self.ofdm.shape, *one.shape) for one in self.apertures]
+        return np.array(by_rx, float)[self.link_rx, : self.coordinate_count]
 
     def links_of(self, receiver: int) -> Ints:
         return np.arange(len(self.tx_m)) + receiver * len(self.tx_m)
@@ -127,16 +171,31 @@ class Deployment:
         distance_m = self._legs(position_m)[1][..., 0]
         return distance_m[..., self.link_ends[:, 0]], distance_m[..., self.link_ends[:, 1]]
 
+    def directions(self, position_m: Floats) -> Floats:
+        """Positions (..., d) to the unit vectors (..., P + Q, 3) from each station towards them."""
+        if position_m.shape[-1] == 2:
+            position_m = np.insert(position_m, 2, self.plane_height_m, axis=-1)
+        return np.asarray(np.divide(*self._legs(position_m)))
+
+    def pattern_gain(self, position_m: Floats) -> Floats:
+        """Positions (..., d) to the power gain (..., L or 1) of each link's two elements."""
+        if all(one.pattern == "iso" for one in self.antennas):
+            return np.ones((*position_m.shape[:-1], 1))
+        directions = np.moveaxis(self.directions(position_m), -2, 0)
+        gain = np.stack(list(map(Aperture.gain, self.antennas, directions)), -1)
+        return np.asarray(gain[..., self.link_ends].prod(-1))
+
     def coordinates(self, state: Floats) -> Floats:
-        """States (..., 2d) to link coordinates (..., L, 2)."""
+        """States (..., 2d) to link coordinates (..., L, C)."""
         return self.linearise(state)[0]
 
     def linearise(self, state: Floats) -> tuple[Floats, Floats]:
-        """States (..., 2d) to link coordinates (..., L, 2) and their Jacobians (..., L, 2, 2d).
+        """States (..., 2d) to link coordinates (..., L, C) and their Jacobians (..., L, C, 2d).
 
         A station at distance r, from which the target lies along the unit vector u, adds r to
         the path and -u.v to its rate of shrinking. By position these change as u and as
         -(v - (u.v) u) / r, and the rate changes by velocity as -u. A link adds its two stations.
+        An angle is b.u, for its axis b, and changes by position as (b - (b.u) u) / r.
         """
         size = state.shape[-1] // 2
         offset_m, distance_m = self._legs(position_of(state))
@@ -149,6 +208,14 @@ class Deployment:
         legs[..., 1, 1 : 1 + size] = (radial * direction - velocity) / distance_m
         legs /= self.bin_sizes[:, None]
         links = legs.take(self.link_ends[:, 0], -3) + legs.take(self.link_ends[:, 1], -3)
+        if self.has_arrays:
+            receivers = slice(len(self.tx_m), None)
+            towards = self.directions(position_of(state))[..., receivers, None, :]
+            angles = np.zeros((*towards.shape[:-2], 2, 1 + 2 * size))
+            angles[..., 0] = np.vecdot(self.angle_axes, towards)
+            across = (self.angle_axes - angles[..., :1] * towards)[..., :size]
+            angles[..., 1 : 1 + size] = across / distance_m[..., receivers, None, :]
+            links = np.concatenate([links, angles.take(self.link_rx, -3)], -2)
         return links[..., 0], links[..., 1:]
 
     def stations_seen_from(self, dimensions: int) -> tuple[Floats, Floats]:

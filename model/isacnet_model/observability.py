@@ -8,12 +8,11 @@ from isacnet_model.errors import InputError
 from isacnet_model.geometry import LEVEL_ENTRIES, Deployment, position_of
 
 KNOWN_HEIGHT = "give sensing.area_m two pairs and the height as sensing.target_height_m"
-_PROBES = 8  # blind places lie on surfaces, which a random place misses
 
 
-def geometric_information(deployment: Deployment, state: Floats) -> Floats:
-    """The FIM (..., 2d, 2d) at states (..., 2d), were every link to measure to one bin."""
-    return bounds.state_information(deployment.linearise(state)[1], np.eye(2))
+def as_far_as_shown(deployment: Deployment, fim: Floats) -> Floats:
+    """A FIM (..., 2d, 2d) that need not fix velocities which these stations can never show."""
+    return fim if bounds.shows_velocity(deployment) else bounds.with_blind_velocities_known(fim)
 
 
 def lacks_only_height(fim: Floats) -> Bools:
@@ -26,16 +25,15 @@ def lacks_only_height(fim: Floats) -> Bools:
 
 def require_observable_somewhere(deployment: Deployment) -> None:
     """Refuse stations that can fix no state in the area."""
-    low_m, high_m = deployment.area_m.T
-    places_m = np.random.default_rng(0).uniform(low_m, high_m, (_PROBES, deployment.dimensions))
-    fims = geometric_information(deployment, np.hstack([places_m, 0 * places_m]))
+    fims = bounds.geometric_information(deployment, bounds.probes(deployment))
+    fims = as_far_as_shown(deployment, fims)
     if bounds.is_observable(fims).any():
         return
     if lacks_only_height(fims).any():
         raise InputError(
             f"{_as_placed(deployment)}, a target's height cannot be observed; it takes four "
-            f"stations, at three sites or more that are not on one line. Add a station, or "
-            f"{KNOWN_HEIGHT}"
+            f"stations, at three sites or more that are not on one line, or an rx.array with rows "
+            f"and columns. Add a station, or {KNOWN_HEIGHT}"
         )
     raise InputError(
         f"{_as_placed(deployment)}, neither a target's position nor its velocity can be "
@@ -45,7 +43,7 @@ def require_observable_somewhere(deployment: Deployment) -> None:
 
 def require_observable(deployment: Deployment, fim: Floats, state: Floats) -> None:
     """Refuse a state (2d,) whose FIM (2d, 2d) is singular even when every RE senses."""
-    if bounds.is_observable(fim):
+    if bounds.is_observable(fim := as_far_as_shown(deployment, fim)):
         return
     place = ", ".join(f"{value:g}" for value in position_of(state))
     if lacks_only_height(fim):
@@ -75,4 +73,5 @@ def _links_needed(deployment: Deployment) -> str:
     count = "two links" if deployment.dimensions == 2 else "three links, with the height searched,"
     return (
         f"it takes {count} that see the target from different directions, so add or move a station"
+        ", or give a receiver an array"
     )

@@ -82,10 +82,14 @@ class Pilots:
         """(P, 2, 2) its inverse, which is huge but finite along an axis that a mask cannot see."""
         return np.linalg.inv(self.unit_information + 1e-9 * np.eye(2))
 
+    @cached_property
+    def spans(self) -> list[slice]:
+        """Where each transmitter's REs stand in the list."""
+        ends = np.cumsum(self.counts).tolist()
+        return list(map(slice, [0, *ends], ends))
+
     def span(self, tx: int) -> slice:
-        """Where one transmitter's REs stand in the list."""
-        start = int(self.counts[:tx].sum())
-        return slice(start, start + int(self.counts[tx]))
+        return self.spans[tx]
 
     def sum_by_tx(self, per_re: Floats) -> Floats:
         """(R,) to (P,)."""

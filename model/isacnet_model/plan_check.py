@@ -10,7 +10,6 @@ from isacnet_model.geometry import Deployment
 from isacnet_model.link_budget import nominal_state, power_budgets_w
 from isacnet_model.observability import (
     KNOWN_HEIGHT,
-    geometric_information,
     lacks_only_height,
     require_observable,
 )
@@ -33,7 +32,8 @@ def check_plan(
     _check_arrays(scenario, plan)
     _check_resources(scenario, plan)
     state = nominal_state(scenario) if state is None else state
-    if not np.isfinite(bounds.state_bound(scenario, plan.sensing_power_w, state)).all():
+    covariance = bounds.state_bound(scenario, plan.sensing_power_w, state)
+    if bounds.weighted_crb(scenario, covariance) == np.inf:
         raise _blindness(scenario, plan, state)
     planner = scenario.planner
     level_db = ambiguity.sidelobe_db(
@@ -66,7 +66,7 @@ def _where_it_misses(scenario: Scenario, plan: Plan) -> str:
 def _blindness(scenario: Scenario, plan: Plan, state: Floats) -> InputError:
     """Why the plan cannot fix the state. Where no plan could, the stations are blamed."""
     deployment = Deployment.of(scenario)
-    require_observable(deployment, geometric_information(deployment, state), state)
+    require_observable(deployment, bounds.geometric_information(deployment, state), state)
     gain = np.ones(deployment.link_count)
     information = bounds.link_information(deployment, plan.sensing_power_w, gain)
     if lacks_only_height(bounds.state_information(deployment.linearise(state)[1], information)):

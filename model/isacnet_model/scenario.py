@@ -46,6 +46,8 @@ NoiseFigure = Annotated[Number, Field(ge=0, le=200)]
 Seconds = Annotated[Number, Field(ge=0, le=3600)]
 Capacity = Annotated[Number, Field(ge=1)]
 Share = Annotated[Number, Field(ge=0, le=1)]
+Degrees = Annotated[Number, Field(ge=-360, le=360)]
+Wavelengths = Annotated[Number, Field(ge=0.01, le=16)]
 Port = Annotated[Whole, Field(ge=1024, le=65535)]
 
 Axis = Literal["frames", "receivers", "subcarriers", "symbols", "iq"]
@@ -110,6 +112,17 @@ class Ofdm(Table):
         return 1 / (self.symbols * self.symbol_s)
 
 
+class Antenna(Table):
+    orientation_deg: tuple[Degrees, Degrees, Degrees] = (0, 0, 0)  # yaw, pitch and roll
+    pattern: Literal["iso", "tr38901"] = "iso"
+
+
+class AntennaArray(Antenna):
+    rows: Whole = Field(default=1, ge=1, le=limits.MAX_ELEMENTS)
+    columns: Whole = Field(default=1, ge=1, le=limits.MAX_ELEMENTS)
+    spacing: tuple[Wavelengths, Wavelengths] = (0.5, 0.5)  # between rows, and between columns
+
+
 class Station(Table):
     position_m: Vector
     clock_offset_s: Number = Field(default=0, ge=-1e-3, le=1e-3)
@@ -125,11 +138,13 @@ class Tx(Station, WithAlternatives):
 
     power_dbm: Decibels = 43
     average_power_dbm: Decibels | None = None
+    antenna: Antenna | None = None
 
 
 class Rx(Station):
     """The link keys override those of `[fronthaul]`."""
 
+    array: AntennaArray | None = None
     capacity_bps: Capacity | None = None
     latency_s: Seconds | None = None
     jitter_s: Seconds | None = None
@@ -149,6 +164,7 @@ class Target(Table):
     position_spread_m: Spread = (0, 0)
     velocity_spread_mps: Spread = (0, 0)
     rcs_dbsm: Decibels = 0
+    rcs_model: Literal["constant", "small-uav", "human"] = "constant"
     motion: Literal["none", "constant-velocity"] = "none"
 
 

@@ -22,9 +22,11 @@ class Stream:
         return self._generator
 
 
-def complex_noise(generator: np.random.Generator, count: int, power_w: float) -> Complexes:
-    """(count,) circular Gaussian samples of mean power `power_w`."""
-    parts = generator.standard_normal(2 * count)
+def complex_noise(
+    generator: np.random.Generator, shape: tuple[int, ...], power_w: float
+) -> Complexes:
+    """Circular Gaussian samples of mean power `power_w`."""
+    parts = generator.standard_normal((*shape[:-1], 2 * shape[-1]))
     parts *= math.sqrt(power_w / 2)
     return parts.view(np.complex128)
 

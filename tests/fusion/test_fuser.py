@@ -28,7 +28,7 @@ class Bench:
         alpha = np.sqrt(link_snr * 1e-12) * np.exp(2j * np.pi * rng.random(shape))
         grids = textbook.echoes(self.scenario, self.pilots.grids(), np.array(state, float), alpha)
         if seed is not None:
-            grids += complex_noise(rng, grids.size, 1e-11).reshape(grids.shape)
+            grids += complex_noise(rng, grids.shape, 1e-11)
         return grids.astype(np.complex64)
 
     def contribution(self, grids, receiver, mode):

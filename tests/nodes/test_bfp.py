@@ -43,7 +43,7 @@ def test_bit_exact_and_within_one_step(width, values, shift):
 
 @pytest.mark.parametrize("width", [2, 4, 9, 16])
 def test_samples_come_back_unbiased_with_the_stated_noise(width):
-    samples = complex_noise(np.random.default_rng(0), 12_001, 1e-11).astype(np.complex64)
+    samples = complex_noise(np.random.default_rng(0), (12_001,), 1e-11).astype(np.complex64)
     mode, context = built_in(f"slf-bfp{width}"), SimpleNamespace(pilots=SimpleNamespace(tx=samples))
     decoded = mode.decode(mode.encode(samples, context), context)
     error, noise_w = decoded.values - samples, decoded.added_noise_w

@@ -31,7 +31,7 @@ def heard(correlator, *paths, seed=None):
     """Each path is (delay, Doppler, strength), the same on both links."""
     samples = sum(np.sqrt(s) * atom(correlator.pilots, d, v) for d, v, s in paths)
     if seed is not None:
-        samples = samples + complex_noise(np.random.default_rng(seed), len(samples), 1.0)
+        samples = samples + complex_noise(np.random.default_rng(seed), samples.shape, 1.0)
     return Echoes(correlator, samples[None], np.zeros(1, int))
 
 

@@ -38,7 +38,7 @@ def atoms(pilots, tx, coordinates):
 def heard(correlator, coordinates, strengths, seed=0):
     pilots = correlator.pilots
     samples = np.concatenate([atoms(pilots, p, coordinates) @ np.sqrt(strengths) for p in (0, 1)])
-    noise = complex_noise(np.random.default_rng(seed), len(samples), 1.0)
+    noise = complex_noise(np.random.default_rng(seed), samples.shape, 1.0)
     return Echoes(correlator, (samples + noise)[None], np.zeros(1, int))
 
 

@@ -14,7 +14,7 @@ from isacnet_model.units import watts
 
 
 class Antenna:
-    """Samples are complex64, in square-root watts.
+    """Samples are complex64, in square-root watts. At an array they start with its K elements.
 
     The sensing REs have a noise stream of their own, so they are the same to the bit whether or
     not the rest of the grid is asked for.
@@ -28,27 +28,26 @@ class Antenna:
         self._grid_noise = Stream(scenario.seed, "grid noise", receiver)
 
     def hear_pilots(self, frame: int, pilots: Pilots, sent: Complexes) -> Complexes:
-        """What was sent on the sensing REs (R,) to what is received there (R,)."""
+        """What was sent on the sensing REs (R,) to what is received there ([K,] R)."""
         if self._radios.wander:
             sent = sent * self._radios.on_sent(frame)[pilots.tx, pilots.symbol]
         echo = self._paths(frame).response_at(pilots) * sent
         return self._as_received(frame, self._with_sensing_noise(frame, echo), pilots.symbol)
 
     def hear_grid(self, frame: int, pilots: Pilots, sent: Complexes) -> Complexes:
-        """Whole frames (P, N, M) to the received grid (N, M)."""
+        """Whole frames (P, N, M) to the received grid ([K,] N, M)."""
         paths, ofdm = self._paths(frame), self._scenario.ofdm
         if self._radios.wander:
             sent = sent * self._radios.on_sent(frame)[:, None]
         if self._scenario.channel.waveform == "time":
-            grid = through_time_domain(sent, paths, ofdm.cp_ratio, ofdm.pause_ratio).ravel()
-            echo = grid[pilots.indices]
+            grid = through_time_domain(sent, paths, ofdm.cp_ratio, ofdm.pause_ratio)
+            echo = grid[..., pilots.subcarrier, pilots.symbol]
         else:
-            grid = (paths.response(ofdm.shape) * sent).sum(0).ravel()
+            grid = (paths.response(ofdm.shape) * sent).sum(-3)
             echo = paths.response_at(pilots) * sent[pilots.tx, pilots.subcarrier, pilots.symbol]
-        grid += complex_noise(self._grid_noise.at(frame), ofdm.res, self._noise_w)
-        grid[pilots.indices] = self._with_sensing_noise(frame, echo)
-        received = np.asarray(grid.reshape(ofdm.shape), np.complex64)
-        return self._as_received(frame, received, np.arange(ofdm.symbols))
+        grid += complex_noise(self._grid_noise.at(frame), grid.shape, self._noise_w)
+        grid[..., pilots.subcarrier, pilots.symbol] = self._with_sensing_noise(frame, echo)
+        return self._as_received(frame, grid.astype(np.complex64), np.arange(ofdm.symbols))
 
     def _as_received(self, frame: int, samples: Complexes, symbol: Ints) -> Complexes:
         if not self._radios.wander:
@@ -59,5 +58,5 @@ class Antenna:
         return self._radios.shifted(self._scene.paths(frame, self._receiver), frame)
 
     def _with_sensing_noise(self, frame: int, echo: Complexes) -> Complexes:
-        noise = complex_noise(self._sensing_noise.at(frame), len(echo), self._noise_w)
-        return (echo + noise).astype(np.complex64)
+        echo += complex_noise(self._sensing_noise.at(frame), echo.shape, self._noise_w)
+        return echo.astype(np.complex64)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from isacnet_model.aperture import Aperture
 from isacnet_model.arrays import Complexes, Floats
 from isacnet_model.pilots import Pilots
 
@@ -13,30 +14,56 @@ class Paths:
     """T paths from each transmitter to one receiver, in one frame.
 
     RE (n, m) is multiplied by the sum of a exp(+2j pi v m / M) exp(-2j pi l (n - N / 2) / N).
+    At an array, each of the K elements has its own a, and results start with that axis too.
     """
 
-    amplitude: Complexes  # (P, T): a
+    amplitude: Complexes  # ([K,] P, T): a
     coordinates: Floats  # (P, T, 2): delay l and Doppler v, in bins
+
+    @classmethod
+    def arriving(cls, aperture: Aperture, amplitude: Complexes, coordinates: Floats) -> "Paths":
+        """From amplitudes (P, T) at the middle of the antenna, and link coordinates (P, T, C)."""
+        if aperture.elements > 1:
+            amplitude = amplitude * np.moveaxis(aperture.steering(coordinates[..., 2:]), -1, 0)
+        return cls(amplitude, coordinates[..., :2])
+
+    @property
+    def gain(self) -> Floats:
+        """(P, T) in power, at the mean element."""
+        by_element = self.amplitude.reshape(-1, *self.amplitude.shape[-2:])
+        return np.asarray((np.abs(by_element) ** 2).mean(0))
 
     def joined(self, other: "Paths") -> "Paths":
         return Paths(
-            np.concatenate([self.amplitude, other.amplitude], 1),
+            np.concatenate([self.amplitude, other.amplitude], -1),
             np.concatenate([self.coordinates, other.coordinates], 1),
         )
 
     def response_at(self, pilots: Pilots) -> Complexes:
-        """(R,) the channel on the sensing REs, each from its own transmitter."""
+        """([K,] R) the channel on the sensing REs, each from its own transmitter."""
         if len(pilots.tx) > 2 * len(pilots.counts) * sum(pilots.shape):
-            return self.response(pilots.shape)[pilots.tx, pilots.subcarrier, pilots.symbol]
-        phase = np.vecdot(self.coordinates.take(pilots.tx, 0), pilots.turn[:, None])
-        # vecdot conjugates its first argument.
-        return np.asarray(np.vecdot(np.exp(-1j * phase), self.amplitude.take(pilots.tx, 0)))
+            by_subcarrier, by_symbol = self._turned(pilots.shape)
+            turned = [
+                by_subcarrier[p].take(pilots.subcarrier[own], 0)
+                * by_symbol[p].take(pilots.symbol[own], 0)
+                for p, own in enumerate(pilots.spans)
+            ]
+        else:
+            phase = np.vecdot(self.coordinates.take(pilots.tx, 0), pilots.turn[:, None])
+            whole = np.exp(1j * phase)
+            turned = [whole[own] for own in pilots.spans]
+        parts = [self.amplitude[..., p, :] @ own.T for p, own in enumerate(turned)]
+        return np.concatenate(parts, -1)
 
     def response(self, shape: tuple[int, int]) -> Complexes:
-        """(P, N, M) the channel on every RE."""
+        """([K,] P, N, M) the channel on every RE."""
+        by_subcarrier, by_symbol = self._turned(shape)
+        return np.asarray((by_subcarrier * self.amplitude[..., None, :]) @ by_symbol.mT)
+
+    def _turned(self, shape: tuple[int, int]) -> tuple[Complexes, Complexes]:
+        """Each path's factors by subcarrier (P, N, T) and by symbol (P, M, T)."""
         subcarriers, symbols = shape
         delay_rate = (np.arange(subcarriers) - subcarriers / 2) * (-2j * np.pi / subcarriers)
         doppler_rate = np.arange(symbols) * (2j * np.pi / symbols)
         by_subcarrier = np.exp(delay_rate[:, None] * self.coordinates[:, None, :, 0])
-        by_symbol = np.exp(doppler_rate[:, None] * self.coordinates[:, None, :, 1])
-        return np.asarray((by_subcarrier * self.amplitude[:, None, :]) @ by_symbol.mT)
+        return by_subcarrier, np.exp(doppler_rate[:, None] * self.coordinates[:, None, :, 1])

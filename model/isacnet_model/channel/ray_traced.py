@@ -16,7 +16,10 @@ _SAME_PATH_BINS = 0.5
 
 @dataclass(frozen=True, eq=False)
 class TracedPaths:
-    """A paths file. The first four are (frames, Q, P, paths); an unused slot has amplitude 0."""
+    """A paths file. The first four are (frames, Q, P, paths); an unused slot has amplitude 0.
+
+    With arrays the amplitude is (frames, Q, K, P, paths), and a smaller array takes the first.
+    """
 
     amplitude: Complexes
     delay_s: Floats
@@ -42,22 +45,20 @@ class TracedScene:
         marked = self._traced.is_target[frame].reshape(links, -1)
         if not marked.any():
             return Truth(states, None)
-        paths = self._frame(frame)
-        offset = paths.coordinates.reshape(links, -1, 2)
-        offset = offset - self._deployment.coordinates(states)[:, :, None]
+        paths = [self.paths(frame, q) for q in range(len(self._deployment.rx_m))]
+        offset = np.concatenate([one.coordinates for one in paths])
+        offset = offset - self._deployment.coordinates(states)[:, :, None, :2]
         distance = np.where(marked, np.abs(offset).max(-1), np.inf)  # (T, L, paths)
-        amplitude = paths.amplitude.reshape(links, -1)[np.arange(links), distance.argmin(-1)]
-        return Truth(states, np.abs(amplitude) ** 2 * (distance.min(-1) < _SAME_PATH_BINS))
+        gain = np.concatenate([one.gain for one in paths])[np.arange(links), distance.argmin(-1)]
+        return Truth(states, gain * (distance.min(-1) < _SAME_PATH_BINS))
 
     def paths(self, frame: int, receiver: int) -> Paths:
-        paths = self._frame(frame % len(self._traced.amplitude))
-        return Paths(paths.amplitude[receiver], paths.coordinates[receiver])
-
-    def _frame(self, frame: int) -> Paths:
-        traced = self._traced
-        amplitude = traced.amplitude[frame] * self._amplitude_gain
-        coordinates = np.stack([traced.delay_s[frame], traced.doppler_hz[frame]], -1) / self._bins
-        return Paths(amplitude, coordinates * (amplitude != 0)[..., None])
+        traced, aperture = self._traced, self._deployment.apertures[receiver]
+        at = frame % len(traced.amplitude), receiver
+        coordinates = np.stack([traced.delay_s[at], traced.doppler_hz[at]], -1) / self._bins
+        amplitude = traced.amplitude[at].reshape(-1, *coordinates.shape[:2])[: aperture.elements]
+        amplitude, used = amplitude * self._amplitude_gain, amplitude.any(0)[..., None]
+        return Paths(amplitude if aperture.element_axis else amplitude[0], coordinates * used)
 
 
 def scene_of(scenario: Scenario, traced: TracedPaths | None) -> Scene:

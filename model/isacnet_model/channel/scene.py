@@ -1,6 +1,7 @@
 """A scene gives each frame's true states and paths, as a pure function of seed and frame."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -9,11 +10,11 @@ from isacnet_model.arrays import Floats
 from isacnet_model.channel.motion import true_states
 from isacnet_model.channel.paths import Paths
 from isacnet_model.channel.static_paths import static_paths
+from isacnet_model.cross_sections import fluctuation
 from isacnet_model.geometry import Deployment, position_of
 from isacnet_model.link_budget import LinkBudget
 from isacnet_model.scenario import Scenario
 from isacnet_model.streams import Stream
-from isacnet_model.units import power_ratio
 
 _BLOCK_FRAMES = 32  # the scene is worked out for this many frames at once, for speed alone
 
@@ -21,7 +22,7 @@ _BLOCK_FRAMES = 32  # the scene is worked out for this many frames at once, for 
 @dataclass(frozen=True)
 class Truth:
     states: Floats  # (T, 6) in space, whatever is searched
-    gain: Floats | None  # (T, L) the echoes' power gains, where they are known
+    gain: Floats | None  # (T, L) the echoes' power gains per element, where they are known
 
 
 class Scene(Protocol):
@@ -36,7 +37,6 @@ class PointScene:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
         self._deployment, self._budget = Deployment.of(scenario), LinkBudget(scenario)
-        self._rcs_m2 = np.array([power_ratio(target.rcs_dbsm) for target in scenario.target])
         self._static = static_paths(scenario)
         self._phases = [Stream(scenario.seed, "phase", q) for q in range(len(scenario.rx))]
         self._block = -1
@@ -58,7 +58,8 @@ class PointScene:
         phases = self._phases[receiver]
         turns = np.array([phases.at(f).random(magnitude.shape[1:]) for f in self._frames.tolist()])
         coordinates = np.ascontiguousarray(self._coordinates[:, :, links].swapaxes(1, 2))
-        echoes = map(Paths, magnitude * np.exp(2j * np.pi * turns), coordinates)
+        arriving = partial(Paths.arriving, self._deployment.apertures[receiver])
+        echoes = map(arriving, magnitude * np.exp(2j * np.pi * turns), coordinates)
         return [one.joined(static) for one in echoes] if static.amplitude.size else list(echoes)
 
     def _load(self, frame: int) -> int:
@@ -69,6 +70,18 @@ class PointScene:
             self._block, self._states = block, true_states(self._scenario, frames)
             self._coordinates = self._deployment.coordinates(self._states)
             position_m = position_of(self._states)
-            scale = self._budget.scale(position_m[:, :1])
-            self._gain = self._budget.radar_gain(position_m, self._rcs_m2) * scale
+            self._gain = np.empty(self._coordinates.shape[:-1])
+            for t in range(len(self._scenario.target)):
+                self._gain[:, t] = self._target_gain(t, position_m[:, t])
+            self._gain *= self._budget.scale(position_m[:, :1])
         return row
+
+    def _target_gain(self, number: int, position_m: Floats) -> Floats:
+        """(frames, L) in this block. A cross section is drawn anew for each link and frame."""
+        target = self._scenario.target[number]
+        gain = self._budget.target_gain(target, position_m)
+        if target.rcs_model == "constant":
+            return gain
+        draws = Stream(self._scenario.seed, "cross section", number)
+        normal = [draws.at(f).standard_normal(gain.shape[1]) for f in self._frames.tolist()]
+        return gain * fluctuation(target, np.array(normal))

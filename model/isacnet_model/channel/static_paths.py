@@ -14,15 +14,20 @@ def static_paths(scenario: Scenario) -> list[Paths]:
     deployment, budget = Deployment.of(scenario), LinkBudget(scenario)
     position_m = spatial(point.position_m for point in scenario.clutter)
     rcs_m2 = np.array([power_ratio(point.rcs_dbsm) for point in scenario.clutter])
-    gain = budget.radar_gain(position_m, rcs_m2)
+    gain = budget.radar_gain(position_m, rcs_m2[:, None])
     length_m = np.add(*deployment.distances_m(position_m))
+    coordinates = deployment.coordinates(np.hstack([position_m, 0 * position_m]))
     if scenario.channel.direct_path:
         gain = np.vstack([gain, budget.direct_gain()])
         length_m = np.vstack([length_m, deployment.baselines_m])
+        # It arrives as the echo of a point at its transmitter would.
+        at_tx = deployment.coordinates(np.hstack([deployment.tx_m, 0 * deployment.tx_m]))
+        direct = at_tx[deployment.link_tx, np.arange(deployment.link_count)]
+        coordinates = np.vstack([coordinates, direct[None]])
     gain = gain * budget.scale(position_of(nominal_state(scenario)))
     amplitude = np.sqrt(gain) * np.exp(-2j * np.pi * length_m / scenario.ofdm.wavelength_m)
-    coordinates = np.stack([length_m.T / deployment.bin_sizes[0], 0 * length_m.T], -1)
+    links = map(deployment.links_of, range(len(scenario.rx)))
     return [
-        Paths(amplitude.T[links], coordinates[links])
-        for links in map(deployment.links_of, range(len(scenario.rx)))
+        Paths.arriving(aperture, amplitude.T[own], coordinates.swapaxes(0, 1)[own])
+        for aperture, own in zip(deployment.apertures, links, strict=True)
     ]

@@ -73,10 +73,10 @@ class Thresholds:
             draws, heard, received = stream.at(trial), np.zeros(len(pilots.counts), bool), []
             heard[draws.permutation(np.flatnonzero(pilots.counts))[:transmitters]] = True
             for q in sorted(draws.permutation(list(self._formats))[:receivers].tolist()):
-                noise = complex_noise(draws, len(pilots.tx), geometry.noise_w).astype(np.complex64)
+                noise = complex_noise(draws, pilots.tx.shape, geometry.noise_w).astype(np.complex64)
                 context, grid = Context(trial, heard, self._sites[q], self._formats[q]), None
                 if center.needs_grid:
-                    rest = complex_noise(elsewhere.at(trial), geometry.ofdm.res, geometry.noise_w)
+                    rest = complex_noise(elsewhere.at(trial), pilots.shape, geometry.noise_w)
                     grid = rest.astype(np.complex64).reshape(pilots.shape)
                     grid.flat[pilots.indices] = noise
                 if payload := encoded(ends[q][0], noise, replace(context, grid=grid)):
