@@ -4,8 +4,9 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c const
 
 .PHONY: run install test test-slow lint bench
 
+# At the paper's own 30 dB every mode is on the bound. At 16 dB they differ.
 run: .venv/installed
-	$(BIN)/isacnet run $(ARGS)
+	$(BIN)/isacnet run $(or $(ARGS),--set sensing.snr_db=16)
 
 install: .venv/installed
 

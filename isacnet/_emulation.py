@@ -10,6 +10,7 @@ from isacnet._preflight import Prepared
 from isacnet._progress import ProgressBar, progress_bar
 from isacnet._results.run_log import RunLog
 from isacnet._results.snapshot import write_snapshot
+from isacnet._results.standings import Standings
 from isacnet_model.errors import RunError
 from isacnet_nodes.backends.base import Backend
 from isacnet_nodes.backends.launch import open_backend
@@ -91,6 +92,9 @@ class _Session:
                 with interrupts_deferred():
                     self.log = self.log or self._open_log(network, news, early)
                     self.log.add_plan(news)
+                if bar.is_live and self.log.standings is None:
+                    self.log.standings = Standings(job.scenario)
+                    bar.show_above(self.log.standings.table)
                 bar.say("running")
             elif self.log is not None:
                 with interrupts_deferred():

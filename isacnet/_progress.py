@@ -3,21 +3,40 @@
 import contextlib
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 from rich import progress as bars
-from rich.console import Console
+from rich.console import Console, RenderableType
+
+from isacnet._results.display import rich_table
+from isacnet._results.tables import Table
 
 stderr = Console(stderr=True, highlight=False)
 _PLAIN_LINE_EVERY_S = 10.0
 
 
+class _Display(bars.Progress):
+    table_of: Callable[[], Table] | None = None  # called at each redraw, from rich's thread
+
+    def get_renderables(self) -> Iterable[RenderableType]:
+        if self.table_of is not None and (table := self.table_of()).rows:
+            yield rich_table(table)
+        yield from super().get_renderables()
+
+
 class ProgressBar:
-    def __init__(self, display: bars.Progress, total: int, unit: str) -> None:
+    def __init__(self, display: _Display, total: int, unit: str) -> None:
         self._display, self._total, self._unit = display, total, unit
         self._task = display.add_task("", total=total)
         self._done, self._started = 0, time.monotonic()
         self._activity = "starting"
+
+    @property
+    def is_live(self) -> bool:
+        return not self._display.disable
+
+    def show_above(self, table_of: Callable[[], Table]) -> None:
+        self._display.table_of = table_of
 
     def say(self, activity: str) -> None:
         """Name what is going on. Until a first step is done, it also restarts the clock."""
@@ -56,7 +75,7 @@ def _plain_lines(bar: ProgressBar) -> Iterator[None]:
 
 @contextlib.contextmanager
 def progress_bar(shown: bool, total: int, unit: str) -> Iterator[ProgressBar]:
-    display = bars.Progress(
+    display = _Display(
         bars.TextColumn("{task.description}", markup=False),
         bars.BarColumn(),
         bars.MofNCompleteColumn(),
@@ -64,6 +83,7 @@ def progress_bar(shown: bool, total: int, unit: str) -> Iterator[ProgressBar]:
         bars.TimeRemainingColumn(),
         console=stderr,
         transient=True,
+        refresh_per_second=4,
         redirect_stdout=False,
         disable=not (shown and stderr.is_terminal),
     )

@@ -5,17 +5,18 @@ from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
-from rich import box
 from rich.console import Console
-from rich.table import Table as RichTable
 from rich.text import Text
 
 from isacnet._progress import stderr
 from isacnet._results import tables
 from isacnet._results.accuracy_tables import accuracy_table, own_bound_table
 from isacnet._results.cautions import headline_of
+from isacnet._results.display import rich_table
 from isacnet._results.summary import PlanningSummary, RunSummary
+from isacnet._results.trade_off import trade_off
 from isacnet._study import tables as study_tables
+from isacnet._study.scores import read_scores
 from isacnet._study.store import Store
 
 _MOST_STUDY_ROWS = 60
@@ -53,6 +54,8 @@ def print_summary(summary: RunSummary | PlanningSummary, folder: Path) -> None:
                 f"{summary.frames_per_second:,.0f} frames a second on the {summary.backend} backend"
             )
     print(f"Report: {folder / 'report.html'}")
+    if isinstance(summary, RunSummary) and (answer := trade_off(summary, read_scores(folder))):
+        Console(highlight=False).print(Text(f"\n{answer}", "bold"))
 
 
 def print_study(store: Store) -> None:
@@ -74,15 +77,12 @@ def print_study(store: Store) -> None:
 def print_table(table: tables.Table) -> None:
     if not table.rows:
         return
-    shown = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for name, side in zip(table.header, table.alignments, strict=True):
-        shown.add_column(Text(name), justify=side)
-    for row in table.rows:
-        shown.add_row(*map(Text, row))
+    shown = rich_table(table)
     # Numbers are never cut short to fit a narrow terminal.
     needed = Console(width=_WIDEST).measure(shown).maximum
     console = Console(highlight=False, width=max(Console().width, 120, needed))
-    console.print(Text(table.title, "bold"), shown, *map(Text, table.notes), "", sep="\n")
+    console.print(Text(table.title, "bold"), shown, sep="\n")
+    Console(highlight=False).print(*map(Text, table.notes), "", sep="\n")
 
 
 def _brief(table: tables.Table) -> tables.Table:

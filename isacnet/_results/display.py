@@ -7,6 +7,10 @@ from html import escape
 from importlib import import_module
 from typing import Any
 
+from rich import box
+from rich.table import Table as RichTable
+from rich.text import Text
+
 from isacnet._results.tables import Table
 
 _MOST_ROWS, _MOST_NOTES, _NOTE_WIDTH = 16, 4, 100
@@ -44,6 +48,16 @@ class ShownAsTable:
             f"<p><b>{escape(table.title)}</b></p>"
             f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>{notes}"
         )
+
+
+def rich_table(table: Table) -> RichTable:
+    """Without its title and notes."""
+    shown = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for name, side in zip(table.header, table.alignments, strict=True):
+        shown.add_column(Text(name), justify=side)
+    for row in table.rows:
+        shown.add_row(*map(Text, row))
+    return shown
 
 
 def with_warnings(table: Table, warnings: list[str], place: str) -> Table:

@@ -14,6 +14,7 @@ from isacnet._results.cautions import headline_of
 from isacnet._results.recording import Recorder
 from isacnet._results.rows import FrameRow, LinkRow, RowWriter
 from isacnet._results.scoring import Scorer
+from isacnet._results.standings import Standings
 from isacnet._results.summary import PlanRecord, RunSummary
 from isacnet._results.tally import tally_run
 from isacnet._results.truth import truth_source
@@ -55,6 +56,7 @@ class RunLog:
             self._recorder = Recorder(folder, job.scenario)
         self._started = self._ended = time.monotonic()
         self._plan_wait_s = 0.0
+        self.standings: Standings | None = None  # for whoever watches the run
         self.diagnosis: str | None = None  # told last, with the other warnings about the results
         self._saved_at, self._unsaved = -_SAVE_EVERY_S, True
         for note in (*self.plan.notes, *prepared.warnings_once_planned(self.plan)):
@@ -91,6 +93,8 @@ class RunLog:
         frame_rows, link_rows = self._scorer.rows(outcome)
         self._links.write(link_rows)
         self._frames.write(frame_rows)
+        if self.standings is not None:
+            self.standings.add(frame_rows, link_rows)
         if self._recorder is not None:
             self._recorder.add(
                 outcome.recorded, outcome.schedule.pilots[0], self._truth_of(outcome)
