@@ -42,13 +42,15 @@ def schur_crb(
         own, scatter = cp.Variable(6), cp.Variable(3)
         spare = cp.hstack([own[:3], own[3:] - scatter])
         constraints += [own == sums, spare[np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])] >> 0]
-        by_scatter = (
-            objective.by_scatter[p].reshape(-1, objective.size**2) * typical[p] / typical.max()
-        )
-        information += by_scatter.T @ scatter[np.array([0, 1, 1, 2])]
-    root = objective.root_weight
-    covariance = cp.Variable(root.shape, symmetric=True)
-    block = cp.bmat([[cp.reshape(information, root.shape, order="C"), root], [root.T, covariance]])
+        by_scatter = objective.by_scatter[p].reshape(-1, objective.size**2)
+        added = by_scatter.T @ scatter[np.array([0, 1, 1, 2])]
+        added += objective.by_total[p].ravel() * own[0]
+        information += added * (typical[p] / typical.max())
+    root, size = objective.root_weight, objective.size
+    covariance = cp.Variable((root.shape[1],) * 2, symmetric=True)
+    block = cp.bmat(
+        [[cp.reshape(information, (size, size), order="C"), root], [root.T, covariance]]
+    )
     return cp.trace(covariance), [*constraints, block >> 0]
 
 
