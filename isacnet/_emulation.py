@@ -81,7 +81,7 @@ class _Session:
     def follow(self, network: Backend, bar: ProgressBar) -> RunLog:
         job, echoes = self._prepared.job, self._prepared.echoes
         early: list[Incident] = []  # before the first plan, and so before there is a log
-        for news in Conductor(job, network, echoes.read() if echoes else None).run():
+        for news in Conductor(job, network, echoes.read() if echoes else None).batches():
             if isinstance(news, Incident) and news.event == "started":
                 if news.detail:
                     logger.info(f"{news.node} is up: {news.detail}")
@@ -98,11 +98,12 @@ class _Session:
                 bar.say("running")
             elif self.log is not None:
                 with interrupts_deferred():
-                    self.log.add_frame(news)
-                self.symptoms.add(news)
-                if news.frame <= job.scenario.warmup_frames:
-                    self.first_schedules.append(news.schedule)
-                bar.advance()
+                    self.log.add_frames(news)
+                for outcome in news:
+                    self.symptoms.add(outcome)
+                    if outcome.frame <= job.scenario.warmup_frames:
+                        self.first_schedules.append(outcome.schedule)
+                bar.advance(len(news))
         assert self.log is not None
         summary = self.log.summary
         summary.dropped_messages = {n: dict(c) for n, c in network.finish().items() if c}

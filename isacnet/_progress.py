@@ -45,8 +45,8 @@ class ProgressBar:
         if not self._done:
             self._started = time.monotonic()
 
-    def advance(self) -> None:
-        self._done += 1
+    def advance(self, steps: int = 1) -> None:
+        self._done += steps
         self._display.update(self._task, completed=self._done)
 
     def line(self) -> str:

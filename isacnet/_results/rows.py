@@ -1,4 +1,4 @@
-"""`frames.csv` and `fronthaul.csv`: written a frame at a time, readable wherever a run stopped."""
+"""`frames.csv` and `fronthaul.csv`: written in whole frames, readable wherever a run stopped."""
 
 import csv
 import io

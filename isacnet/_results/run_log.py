@@ -87,14 +87,19 @@ class RunLog:
         logger.warning(f"frame {incident.frame}: {incident.node} {what}{detail}")
         self._save()
 
-    def add_frame(self, outcome: FrameOutcome) -> None:
+    def add_frames(self, outcomes: list[FrameOutcome]) -> None:
         if self._unsaved and time.monotonic() - self._saved_at >= _SAVE_EVERY_S:
             self._save()
-        frame_rows, link_rows = self._scorer.rows(outcome)
-        self._links.write(link_rows)
-        self._frames.write(frame_rows)
-        if self.standings is not None:
-            self.standings.add(frame_rows, link_rows)
+        for batch in [outcomes] if self._scorer.takes_many else [[one] for one in outcomes]:
+            frame_rows, link_rows = self._scorer.rows(batch)
+            self._links.write(link_rows)
+            self._frames.write(frame_rows)
+            if self.standings is not None:
+                self.standings.add(frame_rows, link_rows)
+            for outcome in batch:
+                self._note(outcome)
+
+    def _note(self, outcome: FrameOutcome) -> None:
         if self._recorder is not None:
             self._recorder.add(
                 outcome.recorded, outcome.schedule.pilots[0], self._truth_of(outcome)

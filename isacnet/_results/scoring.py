@@ -2,7 +2,9 @@
 
 import copy
 import math
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -17,77 +19,130 @@ from isacnet_nodes.conductor import FUSION_DOWN, FrameOutcome
 from isacnet_nodes.job import Job
 from isacnet_nodes.modes.base import BoundContext, Mode
 from isacnet_nodes.modes.checked import blaming, bounded
+from isacnet_nodes.modes.users_mode import UsersMode
 from isacnet_nodes.wire.messages import ModeResult
 
 OK, MISSED = "ok", "missed"
 Bounds = list[tuple[float | None, float | None]]  # per target: position in m, velocity in m/s
+_NO_BOUNDS = (None, None)
+
+
+class _Participants(NamedTuple):
+    """The links that took part in one mode's frame."""
+
+    noise_w: Floats  # (L,), infinite for the others
+    links: bytes  # (L,) booleans
+    receivers: int
+
+    @classmethod
+    def of(cls, packed_noise_w: bytes, receivers: int) -> Self:
+        noise_w = np.frombuffer(packed_noise_w)
+        took_part = np.isfinite(noise_w).reshape(receivers, -1)
+        return cls(noise_w, took_part.tobytes(), sum(map(any, took_part.tolist())))
 
 
 class Scorer:
     def __init__(self, job: Job, truth_of: Callable[[FrameOutcome], Truth | None]) -> None:
         scenario, self._modes = job.scenario, copy.deepcopy(job.modes)
-        self._scenario, self._deployment = scenario, Deployment.of(scenario)
+        self._deployment = Deployment.of(scenario)
         self._truth_of, self._realtime = truth_of, job.realtime
         self._receivers = scenario.rx_names
         detecting = scenario.fusion.false_alarm_per_frame is not None
         # A lone estimate that no test had to pass is scored wherever it lands.
         self._match_radius_m = scenario.fusion.match_radius_m if detecting else math.inf
 
-    def rows(self, outcome: FrameOutcome) -> tuple[list[FrameRow], list[LinkRow]]:
-        modes, plan = self._modes, outcome.schedule.as_nodes_see_it
-        truth = self._truth_of(outcome)
-        jacobian = None
-        if truth is not None:
-            truth = Truth(self._deployment.as_searched(truth.states), truth.gain)
-            jacobian = self._deployment.linearise(truth.states)[1]
-        known: dict[object, Bounds] = {}
+    @property
+    def takes_many(self) -> bool:
+        """A user's `bound` is promised one frame at a time, and in order."""
+        return not any(isinstance(m, UsersMode) and m.replaces("bound") for m in self._modes)
+
+    def rows(self, outcomes: Sequence[FrameOutcome]) -> tuple[list[FrameRow], list[LinkRow]]:
+        """A frame's rows are the same to the bit, whichever others come with it."""
+        down = (ModeResult(FUSION_DOWN),) * len(self._modes)
+        results = [outcome.modes or down for outcome in outcomes]
+        truths = [self._truth_of(outcome) for outcome in outcomes]
+        noises = {one.noise_w for by_mode in results for one in by_mode}
+        parts = {noise_w: _Participants.of(noise_w, len(self._receivers)) for noise_w in noises}
+        limits = self._limits(outcomes, truths, parts)
         frame_rows, link_rows = [], []
-        results = outcome.modes or [ModeResult(FUSION_DOWN)] * len(modes)
-        for mode, result in zip(modes, results, strict=True):
-            limits: Bounds = []
-            if truth is not None and jacobian is not None:
-                alike = plan.allocation_of(mode), result.noise_w, mode.replaces("bound") and mode
-                if alike not in known:
-                    pilots = plan.pilots[plan.allocation_of(mode)]
-                    with blaming(mode, f"in frame {outcome.frame}"):
-                        known[alike] = self._bounds(truth, jacobian, pilots, mode, result.noise_w)
-                limits = known[alike]
-            frame_rows += self._frame_rows(outcome, mode.name, result, truth, limits)
-            for q, link in enumerate(result.links):
-                sent = plan.format_of(mode, q)
-                link_rows.append(
-                    LinkRow(
-                        outcome.frame,
-                        mode.name,
-                        self._receivers[q],
-                        sent.name if sent else "",
-                        link.fate,
-                        link.payload_bytes,
-                        link.wire_bytes,
-                        link.latency_s,
-                        int(link.reordered),
-                        link.repeats,
-                    )
-                )
+        for place, (outcome, truth) in enumerate(zip(outcomes, truths, strict=True)):
+            actual = None if truth is None else self._deployment.as_searched(truth.states)
+            for index, (mode, result) in enumerate(zip(self._modes, results[place], strict=True)):
+                receivers, own = parts[result.noise_w].receivers, limits.get((place, index))
+                frame_rows += self._frame_rows(outcome, mode.name, result, receivers, actual, own)
+                link_rows += self._link_rows(outcome, mode, result)
         return frame_rows, link_rows
 
+    def _link_rows(self, outcome: FrameOutcome, mode: Mode, result: ModeResult) -> list[LinkRow]:
+        plan = outcome.schedule.as_nodes_see_it
+        return [
+            LinkRow(
+                outcome.frame,
+                mode.name,
+                self._receivers[q],
+                sent.name if (sent := plan.format_of(mode, q)) else "",
+                link.fate,
+                link.payload_bytes,
+                link.wire_bytes,
+                link.latency_s,
+                int(link.reordered),
+                link.repeats,
+            )
+            for q, link in enumerate(result.links)
+        ]
+
+    def _limits(
+        self,
+        outcomes: Sequence[FrameOutcome],
+        truths: list[Truth | None],
+        parts: dict[bytes, _Participants],
+    ) -> dict[tuple[int, int], Bounds]:
+        """By the places of frame and mode. Those with the same plan and links share one call."""
+        states: list[Floats] = []
+        gains, targets, alike = [], {}, defaultdict(list)
+        for place, (outcome, truth) in enumerate(zip(outcomes, truths, strict=True)):
+            if truth is None or truth.gain is None or not len(truth.states):
+                continue
+            targets[place] = range(len(states), len(states) + len(truth.states))
+            states += list(truth.states)
+            gains += list(truth.gain)
+            for index, result in enumerate(outcome.modes or ()):
+                if (part := parts[result.noise_w]).receivers:
+                    alike[index, outcome.schedule, part.links].append((place, part.noise_w))
+        if not alike:
+            return {}
+        jacobian = self._deployment.linearise(self._deployment.as_searched(np.array(states)))[1]
+        gain = np.array(gains)
+        limits: dict[tuple[int, int], Bounds] = {}
+        for (index, schedule, _), members in alike.items():
+            mode, plan = self._modes[index], schedule.as_nodes_see_it
+            rows = [row for place, _ in members for row in targets[place]]
+            noise_w = np.array([one for place, one in members for _ in targets[place]])
+            pilots = plan.pilots[plan.allocation_of(mode)]
+            with blaming(mode, f"in frame {outcomes[members[0][0]].frame}"):
+                found = iter(self._bounds(gain[rows], jacobian[rows], pilots, mode, noise_w))
+            for place, _ in members:
+                limits[place, index] = [next(found) for _ in targets[place]]
+        return limits
+
     def _bounds(
-        self, truth: Truth, jacobian: Floats, pilots: Pilots, mode: Mode, noise_w: bytes
+        self, gain: Floats, jacobian: Floats, pilots: Pilots, mode: Mode, noise_w: Floats
     ) -> Bounds:
-        """From the links that took part, at the noise that their codec left them with."""
-        deployment, noise = self._deployment, np.frombuffer(noise_w)
-        links = np.flatnonzero(np.isfinite(noise))
-        if truth.gain is None or not len(links) or not len(truth.states):
-            return [(None, None)] * len(truth.states)
+        """From the links that took part, at the noise that their codec left them with.
+
+        For n targets, of any frames: gains and noise (n, L), and Jacobians (n, L, 2, 2d).
+        """
+        deployment, links = self._deployment, np.flatnonzero(np.isfinite(noise_w[0]))
         tx = deployment.link_tx[links]
-        snr = truth.gain[:, links] * (pilots.total_power_w[tx] / noise[links])
+        # `take` lays its result out alike for any n, and so sums are taken in the same order.
+        snr = gain.take(links, 1) * (pilots.total_power_w[tx] / noise_w.take(links, 1))
         information: Floats = snr[..., None, None] * pilots.unit_information[tx]
-        covariance = bounded(mode, BoundContext(deployment, jacobian[:, links], information))
+        covariance = bounded(mode, BoundContext(deployment, jacobian.take(links, 1), information))
         if covariance is None:
-            return [(None, None)] * len(truth.states)
+            return [_NO_BOUNDS] * len(gain)
         position, velocity = (one.tolist() for one in bounds.block_variances(covariance))
         return [
-            (math.sqrt(p), math.sqrt(v)) if min(p, v) >= 0 and p + v < math.inf else (None, None)
+            (math.sqrt(p), math.sqrt(v)) if min(p, v) >= 0 and p + v < math.inf else _NO_BOUNDS
             for p, v in zip(position, velocity, strict=True)
         ]
 
@@ -96,16 +151,15 @@ class Scorer:
         outcome: FrameOutcome,
         mode: str,
         result: ModeResult,
-        truth: Truth | None,
-        limits: Bounds,
+        receivers: int,
+        truth: Floats | None,
+        limits: Bounds | None,
     ) -> list[FrameRow]:
-        """A row per true target, and one more for each estimate that matches none."""
+        """A row per true target (T, 2d), and one more for each estimate that matches none."""
         size = 2 * self._deployment.dimensions
         states = np.frombuffer(result.states).reshape(-1, size)
         tracks = np.frombuffer(result.tracks).reshape(-1, 1 + size, size)
-        actual = np.zeros((0, size)) if truth is None else truth.states
-        took_part = np.isfinite(np.frombuffer(result.noise_w)).reshape(-1, len(self._scenario.tx))
-        receivers = int(np.count_nonzero(took_part.any(1)))
+        actual = np.zeros((0, size)) if truth is None else truth
         latency_s = outcome.wall_latency_s if self._realtime and outcome.modes else None
 
         def row(target: int | None, estimate: int | None, status: str) -> FrameRow:
@@ -120,7 +174,7 @@ class Scorer:
                 outcome.schedule.version,
                 None if estimate is None else states[estimate].tolist(),
                 actual[target].tolist() if known else None,
-                *(limits[target] if known and target is not None else (None, None)),
+                *(limits[target] if limits and target is not None else _NO_BOUNDS),
                 tracks[estimate, 0].tolist() if tracked else None,
                 _nees(tracks[estimate], actual[target]) if tracked and known else None,
                 latency_s,

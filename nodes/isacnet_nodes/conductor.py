@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import islice, takewhile
 
 from isacnet_model.arrays import Complexes
 from isacnet_model.errors import InputError, RunError
@@ -14,6 +14,7 @@ from isacnet_nodes.patience import PatientClock
 from isacnet_nodes.plan_keeper import PlanKeeper, PlanNews
 from isacnet_nodes.schedule import Schedule
 from isacnet_nodes.supervisor import Incident, Supervisor
+from isacnet_nodes.window import Window
 from isacnet_nodes.wire import messages
 from isacnet_nodes.wire.messages import FUSION, PLANNER, Message, ModeResult
 from isacnet_nodes.wire.payloads import pack_samples
@@ -48,6 +49,7 @@ class Conductor:
         self._joined: set[str] = set()
         self._stations = [name for name in job.node_names if name != PLANNER]
         self._in_flight: dict[int, FrameOutcome] = {}
+        self._window = Window(job.scenario)
         self._next_frame = 0
         self._underway = False  # every node has joined, and the first plan is in force
         self._started: float | None = None  # when frame 0 was ticked
@@ -57,12 +59,18 @@ class Conductor:
 
     def run(self) -> Iterator[PlanNews | Incident | FrameOutcome]:
         """Frames come out in order, each after the plan that it was sent under."""
+        for news in self.batches():
+            yield from news if isinstance(news, list) else [news]
+
+    def batches(self) -> Iterator[PlanNews | Incident | list[FrameOutcome]]:
+        """The same, with the frames that are through at one time in one list."""
         while self._next_frame < self._job.scenario.frames or self._in_flight:
             wait_s = self._tick_what_can_go()
             polled = time.monotonic()
-            for news in self._backend.poll(0 if self._head_is_done() else wait_s):
-                self._take(news)
+            if arrived := self._backend.poll(0 if self._head_is_done() else wait_s):
                 self._last_news_s = self._clock.elapsed_s()
+            for news in arrived:
+                self._take(news)
             if self._started and not self._in_flight and self._plans.is_awaited(self._next_frame):
                 self._plan_wait_s += time.monotonic() - polled
             while self._supervisor.incidents:
@@ -70,8 +78,9 @@ class Conductor:
             while self._plans.news and self._supervisor.all_started:  # a replay's is there at once
                 yield self._plans.news.pop(0)
             self._check_progress()
-            while self._head_is_done():
-                yield self._in_flight.pop(next(iter(self._in_flight)))
+            if done := list(takewhile(lambda one: not one.waiting_for, self._in_flight.values())):
+                self._window.on_finished(len(done), time.monotonic())
+                yield [self._in_flight.pop(outcome.frame) for outcome in done]
                 self._last_news_s = self._clock.elapsed_s()
             # Every earlier frame is through by now, so no node can fail sooner.
             if (
@@ -87,12 +96,13 @@ class Conductor:
         """Returns how long there is to wait for news."""
         job, supervisor = self._job, self._supervisor
         end = self._failure.frame if self._failure else job.scenario.frames
+        stop = self._next_frame + self._window.room(len(self._in_flight), time.monotonic())
         while self._next_frame < end and supervisor.all_started:
             frame = self._next_frame
             for node in supervisor.admit(frame, at_once=not self._underway):
                 self._plans.on_joined(node, first_time=node not in self._joined)
                 self._joined.add(node)
-            if len(self._in_flight) >= job.frames_in_flight:
+            if frame >= stop:
                 break
             if not self._plans.is_ready_for(frame, supervisor.absent):
                 break
@@ -128,9 +138,7 @@ class Conductor:
         tick = messages.Tick(
             frame, schedule.version, absent, self._plans.request_with(frame, absent)
         )
-        for node in self._stations:
-            if node not in absent:
-                self._backend.send(node, tick)
+        self._backend.send_all([node for node in self._stations if node not in absent], tick)
         if grids is not None:
             for q, name in receivers.items():
                 self._backend.send(name, messages.Echo(q, frame, pack_samples(grids[q])))

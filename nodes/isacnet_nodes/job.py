@@ -13,7 +13,6 @@ from isacnet_nodes.modes.base import Mode
 from isacnet_nodes.modes.catalogue import modes_of
 from isacnet_nodes.wire.messages import FUSION
 
-MOST_FRAMES_IN_FLIGHT = 32
 FIRST_NOISE_FRAMES, _NOISE_EVERY_FRAMES = 4, 64
 
 
@@ -67,7 +66,3 @@ class Job:
         """Whether receivers measure their noise in this frame, and tell the driver."""
         counted = frame - self.scenario.warmup_frames
         return counted >= 0 and (counted < FIRST_NOISE_FRAMES or counted % _NOISE_EVERY_FRAMES == 0)
-
-    @property
-    def frames_in_flight(self) -> int:
-        return max(2, min(MOST_FRAMES_IN_FLIGHT, 2**21 // self.scenario.ofdm.res))

@@ -37,7 +37,12 @@ class Node:
         except BadMessage as cause:
             self.dropped[str(cause)] += 1
             return []
-        return [(name, encode(reply)) for name, reply in outbox]
+        encoded, latest, data = [], None, b""
+        for name, reply in outbox:
+            if reply is not latest:  # the same message often goes to many
+                latest, data = reply, encode(reply)
+            encoded.append((name, data))
+        return encoded
 
 
 def _role_of(name: str, job: Job, dropped: Counter[str]) -> Role:

@@ -37,7 +37,7 @@ def score(folder, scenario, truth, results):
     RowWriter(folder / "fronthaul.csv", LinkRow, dimensions).close()
     writer = RowWriter(folder / "frames.csv", FrameRow, dimensions)
     for frame, one in enumerate(results):
-        writer.write(scorer.rows(FrameOutcome(frame, schedule, 0, set(), modes=(one,)))[0])
+        writer.write(scorer.rows([FrameOutcome(frame, schedule, 0, set(), modes=(one,))])[0])
     writer.close()
     summary = RunSummary({}, "inline", None)
     tally_run(folder, scenario, summary)

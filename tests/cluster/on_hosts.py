@@ -158,6 +158,7 @@ def exchange_between_loopback_and_interface():
         for receiver in mailboxes:
             sender.learn(receiver.address, receiver.address)
             sender.send(receiver.address, b"hello")
+            sender.flush()
             assert list(receiver.receive(LIMIT_S)) == [b"hello"]
     for mailbox in mailboxes:
         mailbox.close()

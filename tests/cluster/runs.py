@@ -46,7 +46,8 @@ def watching(step, act):
 
     def then_act(log, news):
         original(log, news)
-        act(news)
+        for one in news if isinstance(news, list) else [news]:
+            act(one)
 
     with mock.patch.object(RunLog, step, then_act):
         yield
@@ -54,7 +55,7 @@ def watching(step, act):
 
 def at_frames(actions):
     """The driver stands still during an action, so a test's timing holds on any machine."""
-    return watching("add_frame", lambda outcome: actions.get(outcome.frame, lambda: None)())
+    return watching("add_frames", lambda outcome: actions.get(outcome.frame, lambda: None)())
 
 
 @contextlib.contextmanager

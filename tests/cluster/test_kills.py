@@ -27,6 +27,7 @@ from isacnet_nodes.conductor import Conductor
 from isacnet_nodes.job import Job
 from isacnet_nodes.plan_keeper import PlanKeeper
 from isacnet_nodes.supervisor import Incident
+from isacnet_nodes.window import MOST_FRAMES_IN_FLIGHT
 
 pytestmark = pytest.mark.usefixtures("local_ray")
 
@@ -38,7 +39,7 @@ CHANGING = {
     "fronthaul": {"capacity_bps": 50e6},
 }
 # An outage is over within a window of frames, the restart's 20 frames, and another window.
-APART_FRAMES = 100
+APART_FRAMES = 2 * MOST_FRAMES_IN_FLIGHT + 40
 
 
 def kill(node):
@@ -55,7 +56,7 @@ class Killer:
         self._away, self._next_frame = set(), next(self._gaps)
 
     def run(self, scenario, **options):
-        with watching("add_frame", self._on_frame), watching("add_incident", self._on_incident):
+        with watching("add_frames", self._on_frame), watching("add_incident", self._on_incident):
             return isacnet.run(scenario, **options)
 
     def _on_frame(self, outcome):
@@ -128,7 +129,7 @@ def test_nodes_killed_before_the_first_plan_rejoin():
 
 @pytest.mark.slow
 def test_a_replay_survives_kills(tmp_path):
-    scenario = small(frames=150)
+    scenario = small(frames=APART_FRAMES + 50)
     recorded = isacnet.run(scenario, backend="inline", record=True, out=tmp_path)
     replayed = Killer([["rx1", "fusion"]], [5]).run(scenario, echoes=tmp_path / "echoes.npz")
     assert_same_estimates(replayed, recorded, slice(replayed.summary.events[-1].frame, None))
@@ -136,7 +137,7 @@ def test_a_replay_survives_kills(tmp_path):
 
 @pytest.mark.slow
 def test_a_recording_goes_on_while_the_fusion_center_is_down(tmp_path):
-    scenario = small(frames=150)
+    scenario = small(frames=APART_FRAMES + 50)
     assert_every_frame_once(
         Killer([["fusion"]], [5]).run(scenario, record=True, out=tmp_path / "a")
     )

@@ -38,7 +38,9 @@ class Backend(Protocol):
     def inject(self, node: str, fault: str) -> None: ...
 
     def send(self, node: str, message: Message) -> None:
-        """Never blocks. A message to a node that is not there is dropped."""
+        """It goes out by the next `poll`. A message to a node that is not there is dropped."""
+
+    def send_all(self, nodes: list[str], message: Message) -> None: ...
 
     def poll(self, timeout_s: float) -> list[Message | Health]: ...
 

@@ -40,10 +40,14 @@ class InlineBackend:
             self._news += [Health(node, "silent"), Health(node, "unresponsive")]
 
     def send(self, node: str, message: Message) -> None:
-        self._queue.append((node, encode(message)))
+        self.send_all([node], message)
+
+    def send_all(self, nodes: list[str], message: Message) -> None:
+        data = encode(message)
+        self._queue += [(node, data) for node in nodes]
 
     def poll(self, timeout_s: float) -> list[Message | Health]:
-        while self._queue and not self._news:
+        while self._queue and (not self._news or self._queue[0][0] == DRIVER):
             self._deliver(*self._queue.popleft())
         if not self._news:
             time.sleep(timeout_s)

@@ -88,7 +88,12 @@ class RayBackend:
             self.send(node, messages.Stall())
 
     def send(self, node: str, message: Message) -> None:
-        self._mailbox.send(node, self._keys.seal + encode(message))
+        self.send_all([node], message)
+
+    def send_all(self, nodes: list[str], message: Message) -> None:
+        data = self._keys.seal + encode(message)
+        for node in nodes:
+            self._mailbox.send(node, data)
 
     def poll(self, timeout_s: float) -> list[Message | Health]:
         news: list[Message | Health] = []
@@ -100,8 +105,7 @@ class RayBackend:
             news += self._finished_calls() + self._overdue(now_s)
         if now_s >= self._next_keep_alive_s:
             self._next_keep_alive_s = now_s + _KEEP_ALIVE_S
-            for node in self._lives:
-                self.send(node, messages.Peers({}))
+            self.send_all(list(self._lives), messages.Peers({}))
         return news
 
     def finish(self) -> dict[str, Counter[str]]:

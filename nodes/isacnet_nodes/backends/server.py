@@ -68,6 +68,7 @@ class Server:
                     self._mailbox.learn(name, address)
                 return
             case messages.Stall():
+                self._mailbox.flush()
                 time.sleep(self._orphan_limit_s)
                 raise TimeoutError("stalled, as the scenario's fault asks")
             case messages.Down():
@@ -87,3 +88,4 @@ class Server:
         self._next_beat = time.monotonic() + HEARTBEAT_S
         alive = messages.Alive(self._name, self._life, busy_s, self._node.dropped, leaving)
         self._mailbox.send(DRIVER, self._seal + encode(alive))
+        self._mailbox.flush()

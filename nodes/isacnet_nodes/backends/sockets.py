@@ -1,13 +1,15 @@
 """ZeroMQ: each process binds one PULL socket, and connects a PUSH socket to each of its peers.
 
 PUSH queues until its peer is there and never drops, so nothing is lost to a slow joiner. The
-driver's window of frames in flight is what bounds the queues.
+driver's window of frames in flight is what bounds the queues. Messages that wait for the same peer
+go as the parts of one, which takes the same bytes and wakes it only once.
 """
 
 import ipaddress
 import random
 import secrets
 import socket
+import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Self
@@ -17,7 +19,11 @@ from zmq.auth.thread import ThreadAuthenticator
 
 from isacnet_model.errors import InputError, RunError
 
-_RECEIVE_BATCH = 64  # also the most that is queued for each peer before TCP holds it back
+_QUEUED = 64  # for each peer, before TCP holds it back
+_RECEIVE_BATCH = 1024
+# A message waits for company only until its sender has nothing to do, and within these limits.
+_HOLD_S, _HOLD_BYTES = 0.02, 2**20
+_MORE = int(zmq.DONTWAIT | zmq.SNDMORE)
 _PROBE_S = 1.0
 # Up to this many times the longest honest message is read and counted as oversized. Past it
 # libzmq closes the connection, without allocating anything.
@@ -54,11 +60,13 @@ class Mailbox:
         self._context.setsockopt(zmq.LINGER, 0)
         self._peers: dict[str, str] = {}
         self._outboxes: dict[str, zmq.Socket[bytes]] = {}
+        self._held: dict[str, list[bytes]] = {}
+        self._held_bytes = 0
         self._authenticator: ThreadAuthenticator | None = None
         self._inbox = self._context.socket(zmq.PULL)
         self._inbox.ipv6 = ":" in host
         self._inbox.maxmsgsize = _OVERSIZE_FACTOR * longest_message_bytes
-        self._inbox.rcvhwm = _RECEIVE_BATCH
+        self._inbox.rcvhwm = _QUEUED
         if not is_loopback(host):
             self._authenticator = ThreadAuthenticator(self._context)
             self._authenticator.start()
@@ -98,14 +106,28 @@ class Mailbox:
 
     def forget(self, name: str) -> None:
         self._peers.pop(name, None)
+        self._held.pop(name, None)
         if outbox := self._outboxes.pop(name, None):
             outbox.close()
 
     def send(self, name: str, data: bytes) -> None:
-        if name in self._peers:
+        """Never blocks. It goes out with the next `receive` or `flush`, at the latest."""
+        if name not in self._peers:
+            return
+        self._held.setdefault(name, []).append(data)
+        self._held_bytes += len(data)
+        if self._held_bytes >= _HOLD_BYTES:
+            self.flush()
+
+    def flush(self) -> None:
+        held, self._held, self._held_bytes = self._held, {}, 0
+        for name, (*first, last) in held.items():
             if name not in self._outboxes:
                 self._outboxes[name] = self._connect(self._peers[name])
-            self._outboxes[name].send(data, zmq.DONTWAIT)
+            outbox = self._outboxes[name]
+            for data in first:
+                outbox.send(data, _MORE)
+            outbox.send(last, zmq.DONTWAIT)
 
     def _connect(self, address: str) -> zmq.Socket[bytes]:
         outbox = self._context.socket(zmq.PUSH)
@@ -118,14 +140,23 @@ class Mailbox:
 
     def receive(self, timeout_s: float) -> Iterator[bytes]:
         """What has arrived, waiting up to `timeout_s` for the first message."""
-        if self._inbox.poll(round(1000 * timeout_s)):
-            for _ in range(_RECEIVE_BATCH):
-                try:
-                    yield self._inbox.recv(zmq.DONTWAIT)
-                except zmq.Again:
-                    return
+        self.flush()
+        if not self._inbox.poll(round(1000 * timeout_s)):
+            return
+        flush_at = time.monotonic() + _HOLD_S
+        for _ in range(_RECEIVE_BATCH):
+            try:
+                data = self._inbox.recv(zmq.DONTWAIT)
+            except zmq.Again:
+                return
+            yield data
+            if (now := time.monotonic()) >= flush_at:
+                self.flush()
+                flush_at = now + _HOLD_S
 
     def close(self, flush_s: float = 0) -> None:
+        if flush_s:
+            self.flush()
         if self._authenticator is not None:
             self._authenticator.stop()
         self._context.destroy(linger=round(1000 * flush_s))

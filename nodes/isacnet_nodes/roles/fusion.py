@@ -8,7 +8,6 @@ import numpy as np
 from isacnet_fusion.fuser import Fuser
 from isacnet_fusion.loading import load_search
 from isacnet_nodes.guard import UsersFault
-from isacnet_nodes.job import MOST_FRAMES_IN_FLIGHT
 from isacnet_nodes.modes.base import Mode
 from isacnet_nodes.modes.built_in import BuiltIn
 from isacnet_nodes.modes.checked import decoded
@@ -16,6 +15,7 @@ from isacnet_nodes.modes.context import Context, Site
 from isacnet_nodes.roles.gather import Frame, Gatherer, Key, until_a_mode_fails
 from isacnet_nodes.roles.mode_center import FEEDBACK_FRAMES, Delivery, FusionBrief, ModeCenter
 from isacnet_nodes.schedule import NodePlan
+from isacnet_nodes.window import MOST_FRAMES_IN_FLIGHT
 from isacnet_nodes.wire import messages
 from isacnet_nodes.wire.encoding import BadMessage, wire_bytes
 from isacnet_nodes.wire.messages import Message, Outbox, Tick, Uplink
@@ -110,7 +110,7 @@ class FusionCenter:
             mode.fuse(
                 tick.frame,
                 [frame.parts.get((name, index)) for name in self._receivers],
-                [frame.repeats[name, index] for name in self._receivers],
+                [frame.repeats.get((name, index), 0) for name in self._receivers],
             )
             for index, mode in enumerate(self._modes)
         )

@@ -1,13 +1,13 @@
 """Gathering each frame's messages, so that a node works on frames in order and never mixes two."""
 
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 from isacnet_nodes.guard import PluginFailure
-from isacnet_nodes.job import MOST_FRAMES_IN_FLIGHT
 from isacnet_nodes.schedule import NodePlan
+from isacnet_nodes.window import MOST_FRAMES_IN_FLIGHT
 from isacnet_nodes.wire.encoding import BadMessage
 from isacnet_nodes.wire.messages import DRIVER, Down, Failure, Message, Outbox, PlanPush, Tick
 
@@ -15,6 +15,8 @@ Part = TypeVar("Part")
 Key = tuple[str, int]  # the sender, and which of its messages for the frame
 
 _MOST_FRAMES_HELD = 4 * MOST_FRAMES_IN_FLIGHT
+_SWEEP_EVERY_FRAMES = 16
+_RECORDED = [(DRIVER, 0)]
 
 
 @dataclass
@@ -22,13 +24,15 @@ class Frame(Generic[Part]):
     tick: Tick
     plan: NodePlan
     parts: dict[Key, Part]
-    repeats: Counter[Key]
+    repeats: dict[Key, int]
 
 
-@dataclass
 class _Held(Generic[Part]):
-    parts: dict[Key, Part] = field(default_factory=dict)
-    repeats: Counter[Key] = field(default_factory=Counter)
+    __slots__ = ("parts", "repeats")
+
+    def __init__(self) -> None:
+        self.parts: dict[Key, Part] = {}
+        self.repeats: dict[Key, int] = {}
 
 
 class Gatherer(Generic[Part]):
@@ -51,7 +55,8 @@ class Gatherer(Generic[Part]):
                 self._ticks.append((message, set(message.absent)))
                 # A node that nobody waits for can fall behind; the driver is done with these.
                 if len(self._ticks) > _MOST_FRAMES_HELD // 2:
-                    self._pass_frame()
+                    self._next_frame = self._ticks.popleft()[0].frame + 1
+                    self._sweep()
             case Down():
                 for _, absent in self._ticks:
                     absent.add(message.node)
@@ -66,32 +71,46 @@ class Gatherer(Generic[Part]):
     def hold(self, frame: int, plan: int, key: Key, part: Part) -> None:
         if frame < self._next_frame:
             raise BadMessage("late")
-        held = self._held.setdefault((frame, plan), _Held())
+        if (held := self._held.get((frame, plan))) is None:
+            held = self._held[frame, plan] = _Held()
         if key in held.parts:
-            held.repeats[key] += 1
+            held.repeats[key] = held.repeats.get(key, 0) + 1
             raise BadMessage("repeated")
         held.parts[key] = part
+        if len(self._held) > _MOST_FRAMES_HELD:
+            self._sweep()
         if len(self._held) > _MOST_FRAMES_HELD:
             del self._held[max(self._held, key=self._remoteness)]
             raise BadMessage("stray")
 
     def complete_frames(self) -> Iterator[Frame[Part]]:
         """The next frames, as far as each has its plan and all that its living senders owe."""
-        while self._ticks and self._ticks[0][0].plan in self.plans and not self.is_halted:
-            tick, absent = self._ticks[0]
-            wanted = self._wanted[tick.plan]
-            plan = 0 if wanted == [(DRIVER, 0)] else tick.plan  # a recorded grid names no plan
-            held = self._held.get((tick.frame, plan)) or _Held()
-            if not all(key in held.parts or key[0] in absent for key in reversed(wanted)):
-                return
-            self._pass_frame()
+        while self._ticks and not self.is_halted and (frame := self._take_if_complete()):
+            yield frame
+
+    def _take_if_complete(self) -> Frame[Part] | None:
+        tick, absent = self._ticks[0]
+        if (wanted := self._wanted.get(tick.plan)) is None:
+            return None
+        plan = 0 if wanted == _RECORDED else tick.plan  # a recorded grid names no plan
+        held = self._held.get((tick.frame, plan)) or _Held()
+        for key in reversed(wanted):
+            if key not in held.parts and key[0] not in absent:
+                return None
+        self._ticks.popleft()
+        self._held.pop((tick.frame, plan), None)
+        self._next_frame, parts = tick.frame + 1, held.parts
+        if tick.frame % _SWEEP_EVERY_FRAMES == 0:
+            self._sweep()
+        if len(self.plans) > 1:
             for version in [old for old in self.plans if old < tick.plan]:
                 del self.plans[version], self._wanted[version]
-            parts = {key: part for key, part in held.parts.items() if key[0] not in tick.absent}
-            yield Frame(tick, self.plans[tick.plan], parts, held.repeats)
+        if tick.absent:
+            parts = {key: part for key, part in parts.items() if key[0] not in tick.absent}
+        return Frame(tick, self.plans[tick.plan], parts, held.repeats)
 
-    def _pass_frame(self) -> None:
-        self._next_frame = self._ticks.popleft()[0].frame + 1
+    def _sweep(self) -> None:
+        """Forget what came for frames that are past, such as those that this node sat out."""
         self._held = {slot: one for slot, one in self._held.items() if slot[0] >= self._next_frame}
 
     def _remoteness(self, slot: tuple[int, int]) -> tuple[bool, bool, int]:
