@@ -1,7 +1,14 @@
 # One run on a Ray cluster that KubeRay makes for it, and removes afterwards.
-# Push the image of deploy/Dockerfile where your cluster can pull it, and name it below.
+# It needs KubeRay 1.5.1 or later, for `authOptions`. Push the image of deploy/Dockerfile where your
+# cluster can pull it, and name it below and in results_pod.yaml.
 #   kubectl apply -f deploy/rayjob.yaml
 #   kubectl logs -f job/isacnet
+# Once the job is over, copy its results out:
+#   kubectl apply -f deploy/results_pod.yaml
+#   kubectl wait --for=condition=Ready --timeout=300s pod/isacnet-results
+#   kubectl cp isacnet-results:/home/isacnet/results results
+# Only then clear up, since this deletes the volume too:
+#   kubectl delete -f deploy/results_pod.yaml -f deploy/rayjob.yaml
 apiVersion: v1
 kind: PersistentVolumeClaim
 metadata:
