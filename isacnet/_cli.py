@@ -36,7 +36,10 @@ PluginFiles = Annotated[
 ]
 Force = Annotated[bool, typer.Option("--force", help="Replace what is there.")]
 BackendName = Annotated[
-    str, typer.Option(metavar="ray|inline", help="inline gives the same numbers in one process.")
+    str | None,
+    typer.Option(
+        metavar="ray|inline", help="Default: ray, if installed. inline gives the same numbers."
+    ),
 ]
 Address = Annotated[
     str | None, typer.Option(metavar="ADDR", help="A Ray cluster's HOST:PORT, or auto.")
@@ -63,7 +66,7 @@ def _options(
 @app.command()
 def run(
     scenario: ScenarioFile = None,
-    backend: BackendName = "ray",
+    backend: BackendName = None,
     modes: Annotated[str | None, typer.Option(metavar="A,B", help="The fusion modes.")] = None,
     plan: Annotated[Path | None, typer.Option(metavar="FILE", help="Use a saved plan.")] = None,
     echoes: Annotated[
@@ -90,16 +93,16 @@ def run(
     from isacnet._input.overrides import parse_settings
     from isacnet._input.scenario_file import load_scenario
     from isacnet._plugins import joined_run
-    from isacnet._preflight import check_backend, prepare_run
+    from isacnet._preflight import chosen_backend, prepare_run
     from isacnet._results.folder import result_folder
 
     overrides = parse_settings(settings or []) | ({} if modes is None else {"fusion.modes": modes})
-    check_backend(backend.lower(), address)
     brought = _load_plugins(plugins)
+    backend = chosen_backend(backend and backend.lower(), address)
     loaded = joined_run(load_scenario(scenario, overrides), brought, overrides)
     prepared = prepare_run(loaded, plan, echoes or None, record, realtime, pilots=pilots)
     with _folder(out, "run") as chosen, result_folder(chosen, force) as folder:
-        emulate(prepared, folder, backend.lower(), address, progress=True, when_kept=_show)
+        emulate(prepared, folder, backend, address, progress=True, when_kept=_show)
 
 
 @app.command()
@@ -133,7 +136,7 @@ def study(
     source: Annotated[
         str, typer.Argument(metavar="NAME|FILE", help="`isacnet init list` shows the names.")
     ],
-    backend: BackendName = "ray",
+    backend: BackendName = None,
     address: Address = None,
     workers: Annotated[
         int | None, typer.Option(metavar="N", help="Points at a time. Default: one per core.")
@@ -156,7 +159,8 @@ def study(
     overrides, brought = parse_settings(settings or []), _load_plugins(plugins)
     loaded = joined_study(lambda keys: load_study(source, keys, quick), brought, overrides)
     folder = out or default_folder(loaded)
-    print_study(run_study(loaded, backend.lower(), address, workers, folder, force, progress=True))
+    backend = backend and backend.lower()
+    print_study(run_study(loaded, backend, address, workers, folder, force, progress=True))
 
 
 @app.command()

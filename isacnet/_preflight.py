@@ -1,5 +1,6 @@
 """Preparing a run: reading its files, and calling the checks before any process is started."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
@@ -21,6 +22,7 @@ from isacnet_model.plan import Plan
 from isacnet_model.plan_check import check_plan
 from isacnet_model.scenario import Scenario
 from isacnet_model.symbol_timing import evenly_spaced
+from isacnet_nodes.backends.ray_release import check_ray, has_ray
 from isacnet_nodes.job import Job
 from isacnet_planner.schemes.catalogue import promises_limit
 
@@ -42,11 +44,19 @@ class Prepared:
         return plan_warnings(self.job, plan) if is_new else []
 
 
-def check_backend(backend: str, address: str | None) -> None:
+def chosen_backend(backend: str | None, address: str | None) -> str:
+    """By default `ray`, or `inline` where there is no Ray."""
+    if backend is None:
+        backend = "ray" if has_ray() or address is not None else "inline"
+        if backend == "inline":
+            logging.getLogger("isacnet").info("Ray is not installed, so the backend is inline")
     if backend not in BACKENDS:
         raise InputError(f"--backend: must be ray or inline, not {backend!r}")
     if backend == "inline" and address is not None:
         raise InputError("--address: the inline backend uses no cluster; leave one of the two out")
+    if backend == "ray":
+        check_ray()
+    return backend
 
 
 def prepare_run(

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from isacnet._emulation import emulate
 from isacnet._input.scenario_file import ScenarioSource, load_scenario
-from isacnet._preflight import File, check_backend, prepare_run
+from isacnet._preflight import File, chosen_backend, prepare_run
 from isacnet._report import write_report
 from isacnet._results.estimates import read_estimates
 from isacnet._results.folder import Out, result_folder
@@ -18,7 +18,7 @@ from isacnet_nodes.modes.base import Mode
 def run(
     scenario: ScenarioSource = None,
     *,
-    backend: str = "ray",
+    backend: str | None = None,
     modes: Sequence[str | Mode] | None = None,
     plan: Plan | PlanResult | File | None = None,
     echoes: File | Sequence[File] | None = None,
@@ -40,7 +40,7 @@ def run(
     loaded = load_scenario(scenario, None if modes is None else {"fusion.modes": modes})
     given = plan.plan if isinstance(plan, PlanResult) else plan
     planned_for = plan.scenario if isinstance(plan, PlanResult) else None
-    check_backend(backend, address)
+    backend = chosen_backend(backend, address)
     prepared = prepare_run(
         loaded, given, echoes, record, realtime, pilots=pilots, planned_for=planned_for
     )

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from isacnet._input.toml_file import file_name
-from isacnet._preflight import check_backend
+from isacnet._preflight import chosen_backend
 from isacnet._progress import progress_bar
 from isacnet._report import write_report
 from isacnet._results.folder import Out, clear_results, result_folder
@@ -28,7 +28,7 @@ def study(
     *,
     overrides: Mapping[str, Any] | None = None,
     quick: bool = False,
-    backend: str = "ray",
+    backend: str | None = None,
     address: str | None = None,
     workers: int | None = None,
     out: Out = None,
@@ -53,14 +53,14 @@ def default_folder(loaded: Study) -> Path:
 
 def run_study(
     loaded: Study,
-    backend: str,
+    backend: str | None,
     address: str | None,
     workers: int | None,
     out: Out,
     force: bool,
     progress: bool,
 ) -> Store:
-    check_backend(backend, address)
+    backend = chosen_backend(backend, address)
     if workers is not None and (workers < 1 or (backend == "inline" and workers > 1)):
         raise InputError("--workers: must be at least 1, and the inline backend has only one")
     manifest = Manifest.of(loaded)

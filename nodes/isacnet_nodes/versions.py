@@ -1,5 +1,6 @@
 """The versions of what computes the numbers."""
 
+import contextlib
 import platform
 from importlib import metadata
 
@@ -7,4 +8,9 @@ _PACKAGES = ("isacnet", "numpy", "scipy", "numba", "cvxpy", "clarabel", "ray", "
 
 
 def versions() -> dict[str, str]:
-    return {"python": platform.python_version()} | {p: metadata.version(p) for p in _PACKAGES}
+    """Of those that are installed, which on an Intel Mac leaves out Ray."""
+    found = {"python": platform.python_version()}
+    for package in _PACKAGES:
+        with contextlib.suppress(metadata.PackageNotFoundError):
+            found[package] = metadata.version(package)
+    return found

@@ -5,6 +5,7 @@ This leans on Ray's internals, which is why its version is pinned and `tests/clu
 
 import contextlib
 import logging
+import math
 import os
 import secrets
 import signal
@@ -20,6 +21,7 @@ from typing import Any
 from isacnet_model.errors import InputError, RunError
 from isacnet_nodes.backends.host_check import check_hosts
 from isacnet_nodes.backends.janitor import janitor
+from isacnet_nodes.backends.ray_release import check_ray
 from isacnet_nodes.interrupts import interrupts_deferred
 from isacnet_signal import kernel_cache
 
@@ -27,12 +29,14 @@ _NO_REPORTS = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_USAGE_STATS_REPORT_URL": "di
 # Each is a Python process that takes a second to start, and serves nothing in a private Ray.
 _NEEDLESS_SERVICES = ("start_api_server", "start_monitor", "start_log_monitor")
 _CONNECT_S = 5.0
-_LONGEST_TEMP_ROOT = 22  # Ray's Unix socket paths must fit in 107 characters
+# Ray's Unix socket paths must fit in 107 bytes, or on macOS in 103. Windows has none.
+_LONGEST_TEMP_ROOT = {"darwin": 18, "win32": math.inf}
 
 
 @contextlib.contextmanager
 def ray_session(address: str | None = None, workers: int | None = None) -> Iterator[None]:
     """Ray is connected inside the block. A connection that the caller had made is used as it is."""
+    check_ray()
     if "ray" in sys.modules and sys.modules["ray"].is_initialized():
         check_hosts()
         yield
@@ -56,6 +60,7 @@ def private_environment(folder: Path) -> Iterator[None]:
     (folder / "ray_bootstrap_config.yaml").write_text("{}")
     settings = _NO_REPORTS | {
         "HOME": str(folder),
+        "USERPROFILE": str(folder),  # the home on Windows
         "PYTHONUSERBASE": site.getuserbase(),  # so that packages in the real home are still found
         kernel_cache.VARIABLE: str(kernel_cache.cache_folder()),  # and compiled code too
         "RAY_TMPDIR": str(folder),
@@ -71,7 +76,8 @@ def private_environment(folder: Path) -> Iterator[None]:
 
 @contextlib.contextmanager
 def private_folder() -> Iterator[Path]:
-    root = None if len(tempfile.gettempdir()) <= _LONGEST_TEMP_ROOT else "/tmp"
+    fits = len(os.fsencode(tempfile.gettempdir())) <= _LONGEST_TEMP_ROOT.get(sys.platform, 22)
+    root = None if fits else "/tmp"
     with tempfile.TemporaryDirectory(prefix="isac", dir=root, ignore_cleanup_errors=True) as name:
         yield Path(name)
 
@@ -104,7 +110,7 @@ def _start_private(cleanup: contextlib.ExitStack, workers: int | None) -> None:
 
 
 def _agent_pids() -> list[int]:
-    import psutil  # type: ignore[import-untyped]  # it comes with Ray
+    import psutil
 
     raylet = sys.modules["ray._private.worker"].global_worker.node.all_processes["raylet"][0]
     children = psutil.Process(raylet.process.pid).children()
