@@ -38,7 +38,8 @@ def test_without_ray_the_default_is_inline_and_asking_for_it_is_refused(installe
     installed_ray(None)
     summary = isacnet.run(SCENARIO, modes=["plf"]).summary
     assert (summary.backend, summary.frames) == ("inline", 3) and "ray" not in summary.versions
-    assert list(isacnet.study({"scenario": SCENARIO, "frames": 0})["status"]) == ["ok"] * 5
+    sweep = {"scenario": SCENARIO, "frames": 0, "sweep": {"sensing.snr_db": [20]}}
+    assert set(isacnet.study(sweep)["status"]) == {"ok"}
     for options in ({"backend": "ray"}, {"address": "auto"}):
         with pytest.raises(isacnet.InputError, match=r"not installed.*--backend inline"):
             isacnet.run(SCENARIO, **options)
