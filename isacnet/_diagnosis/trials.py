@@ -25,6 +25,7 @@ _BUDGET_S = 10.0  # of this process's time, for all trials
 _PLAIN: Changes = {
     "fusion.modes": [BEST_MODE],
     "fusion.tracking": False,
+    "fusion.workers": 1,
     "planner.replan_every": None,
     "fault": [],
     "fronthaul": Fronthaul().model_dump(),

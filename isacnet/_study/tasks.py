@@ -54,7 +54,9 @@ def point_task(job: Job, gap: float | None, emulated: bool, pooled: bool = False
 def _emulate(job: Job, pooled: bool) -> tuple[list[Row], list[str], list[Tally]]:
     # The job holds the traced paths, and their file may be on another host.
     channel = job.scenario.channel.model_copy(update={"paths": None})
-    job = replace(job, scenario=job.scenario.model_copy(update={"channel": channel}))
+    fusion = job.scenario.fusion.model_copy(update={"workers": 1})  # a point is one process
+    changes = {"channel": channel, "fusion": fusion}
+    job = replace(job, scenario=job.scenario.model_copy(update=changes))
     with tempfile.TemporaryDirectory(prefix="isacnet-") as name, _unlogged():
         prepared = Prepared(job, None, [], (), "")
         summary = emulate(prepared, Path(name), "inline", None, False, None, snapshot=False).summary

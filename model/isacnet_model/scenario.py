@@ -271,6 +271,7 @@ class Fusion(Table):
     match_radius_m: Number = Field(default=5, gt=0, le=1e7)
     tracking: StrictBool | None = None
     acceleration_mps2: Extent = 0
+    workers: Whole = Field(default=1, ge=1, le=32)
     ray_resource: str | None = None
 
     @field_validator("modes")

@@ -11,7 +11,7 @@ from isacnet_model.plan import Plan
 from isacnet_model.scenario import Scenario
 from isacnet_nodes.modes.base import Mode
 from isacnet_nodes.modes.catalogue import modes_of
-from isacnet_nodes.wire.messages import FUSION
+from isacnet_nodes.wire.messages import FUSION, worker_names
 
 FIRST_NOISE_FRAMES, _NOISE_EVERY_FRAMES = 4, 64
 
@@ -41,8 +41,12 @@ class Job:
     def node_names(self) -> list[str]:
         """A replay has no transmitters and no planner."""
         if self.replayed_pilots is not None:
-            return [*self.scenario.rx_names, FUSION]
-        return self.scenario.node_names
+            return [*self.scenario.rx_names, FUSION, *self.worker_names]
+        return [*self.scenario.node_names, *self.worker_names]
+
+    @property
+    def worker_names(self) -> list[str]:
+        return worker_names(self.scenario.fusion.workers)
 
     def channel_gain(self) -> Floats:
         """(P, K, N, M) the downlink: a given plan brings its own draw."""

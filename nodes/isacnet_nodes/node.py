@@ -6,7 +6,13 @@ from typing import Protocol
 
 from isacnet_model.pulse import PULSE
 from isacnet_nodes.job import Job
-from isacnet_nodes.wire.encoding import BadMessage, decode, encode, longest_message_bytes
+from isacnet_nodes.wire.encoding import (
+    BadMessage,
+    decode,
+    encode,
+    longest_message_bytes,
+    longest_task_bytes,
+)
 from isacnet_nodes.wire.messages import FUSION, PLANNER, Message, Outbox
 
 
@@ -18,13 +24,15 @@ class Node:
     def __init__(self, name: str, job: Job, pulse: Callable[[], None] = lambda: None) -> None:
         """A role calls `pulse` while a message keeps it at work for long."""
         self.dropped: Counter[str] = Counter()  # bad messages, by cause
-        self._longest_bytes = longest_message_bytes(job.scenario)
+        self.longest_bytes = longest_message_bytes(job.scenario)
+        if name in job.worker_names:
+            self.longest_bytes += 2 * longest_task_bytes(job.scenario)
         self._role = _role_of(name, job, self.dropped)
         self._pulse = pulse
 
     def read(self, data: bytes) -> Message | None:
         try:
-            return decode(data, self._longest_bytes)
+            return decode(data, self.longest_bytes)
         except BadMessage as cause:
             self.dropped[str(cause)] += 1
             return None
@@ -57,6 +65,11 @@ def _role_of(name: str, job: Job, dropped: Counter[str]) -> Role:
         from isacnet_nodes.roles.mode_center import FusionBrief
 
         return FusionCenter(FusionBrief.of(scenario), job.modes, dropped)
+    if name in job.worker_names:
+        from isacnet_nodes.roles.mode_center import FusionBrief
+        from isacnet_nodes.roles.worker import Worker
+
+        return Worker(FusionBrief.of(scenario), job.modes)
     if name in scenario.tx_names:
         from isacnet_nodes.roles.transmitter import Transmitter
 

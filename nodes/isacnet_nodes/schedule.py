@@ -31,6 +31,7 @@ class NodePlan:
     pilots: tuple[Pilots, ...]
     auto_formats: tuple[Mode | None, ...]
     data_amplitudes: tuple[Floats, ...] = ()  # (N, M) per allocation; transmitters only
+    push: PlanPush | None = None  # what it was unpacked from
 
     @classmethod
     def unpack(cls, push: PlanPush, shape: tuple[int, int], tx_count: int) -> Self:
@@ -47,6 +48,7 @@ class NodePlan:
             tuple(_unpack_pilots(packed, shape, tx_count) for packed in push.pilots),
             formats,
             tuple(_unpack_sparse(packed, "<f4", shape) for packed in push.data_amplitudes),
+            push,
         )
 
     def allocation_of(self, mode: Mode) -> int:

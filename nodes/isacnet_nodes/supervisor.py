@@ -40,6 +40,7 @@ class Supervisor:
     def __init__(self, job: Job, backend: Backend) -> None:
         self._cluster, self._backend, self._realtime = job.scenario.cluster, backend, job.realtime
         self._records = {name: _Record() for name in job.node_names}
+        self._workers = job.worker_names  # others do their work, so their outage has no length
         self._faults = sorted(
             (fault for fault in job.scenario.fault if fault.node in self._records),
             key=lambda fault: fault.frame,
@@ -105,7 +106,8 @@ class Supervisor:
         admitted = [
             node
             for node in self.absent
-            if self._records[node].state == "ready" and (at_once or self._is_due(node, frame))
+            if self._records[node].state == "ready"
+            and (at_once or node in self._workers or self._is_due(node, frame))
         ]
         for node in admitted:
             record = self._records[node]
@@ -134,7 +136,8 @@ class Supervisor:
         if self._struck is not None:
             return True
         return not self._realtime and any(
-            self._is_due(node, frame) and not self.is_gone(node) for node in self.absent
+            self._is_due(node, frame) and not self.is_gone(node) and node not in self._workers
+            for node in self.absent
         )
 
     def _is_due(self, node: str, frame: int) -> bool:

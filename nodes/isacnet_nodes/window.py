@@ -17,7 +17,7 @@ _BURSTS = 3  # one each for the stations, the fusion center and the driver to wo
 
 class Window:
     def __init__(self, scenario: Scenario) -> None:
-        self._fewest = 2
+        self._fewest = 2 * scenario.fusion.workers
         frame_bytes = len(scenario.rx) * longest_message_bytes(scenario)
         most = max(min(_MOST_BYTES // frame_bytes, MOST_FRAMES_IN_FLIGHT), self._fewest)
         self._finished_s: deque[float] = deque(maxlen=most - self._fewest)

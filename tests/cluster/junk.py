@@ -9,6 +9,7 @@ from isacnet_nodes.wire import messages
 from isacnet_nodes.wire.encoding import WIRE_VERSION, BadMessage, decode, encode
 
 _LINK = messages.LinkResult("ok", 40, 52, 0.001)
+_ARRAY = messages.Array("<f8", (2,), bytes(16))
 HONEST = [
     messages.Uplink(1, 700, 0, 1, (0,), bytes(range(40))),
     messages.Air(0, 3, 0, (bytes(64),)),
@@ -26,6 +27,8 @@ HONEST = [
     messages.Stall(),
     messages.Stop(),
     messages.Failure(3, "it raised"),
+    messages.Task(3, 0, 1, (messages.Decoded(0, _ARRAY, _ARRAY, None, (_ARRAY, None)),), 9.5, None),
+    messages.Estimated(3, 1, "ok", bytes(168), False, ("good",)),
 ]
 # A few bytes each, whose headers promise gigabytes or a bottomless nest.
 BOMBS = [

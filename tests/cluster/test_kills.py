@@ -111,6 +111,29 @@ def test_soak_of_fifty_random_kills(changes):
 
 
 @pytest.mark.slow
+def test_killed_and_frozen_workers_lose_no_frame():
+    scenario = small(frames=600, cluster={"silence_s": 3}, **CHANGING)
+    shared = isacnet.load_scenario(scenario, {"fusion.workers": 3})
+
+    def freeze():
+        os.kill(actors(descendants(os.getpid()))["worker3"], signal.SIGSTOP)
+
+    with at_frames({30: lambda: kill("worker1"), 110: freeze, 310: lambda: kill("worker2")}):
+        result = isacnet.run(shared)
+    assert_same_estimates(result, inline(scenario))
+    assert result.summary.plans == inline(scenario).summary.plans
+    assert {("worker1", "died"), ("worker3", "silent"), ("worker2", "died")} <= {*events(result)}
+
+
+@pytest.mark.slow
+def test_workers_serve_a_fusion_center_that_has_been_restarted():
+    scenario = small(frames=APART_FRAMES + 50)
+    result = Killer([["fusion"]], [5]).run(isacnet.load_scenario(scenario, {"fusion.workers": 2}))
+    assert events(result) == [("fusion", "died"), ("fusion", "rejoined")]
+    assert_same_estimates(result, inline(scenario), slice(result.summary.events[-1].frame, None))
+
+
+@pytest.mark.slow
 def test_nodes_killed_before_the_first_plan_rejoin():
     scenario, keeper = small(frames=60), PlanKeeper.is_ready_for
     victims = ["planner", "rx1"]

@@ -56,7 +56,7 @@ def test_a_flood_of_bad_messages_is_counted_and_changes_no_estimate(local_ray):
         uplink._replace(mode=1, payload=bytes(40)),  # a covariance of 0
     ] * 100
     expected["malformed"] += len(unsound)
-    strays = [uplink._replace(frame=10**6 + n, plan=n % 2 * 99) for n in range(2000)]
+    strays = [uplink._replace(frame=10**6 + n, plan=n % 2 * 99) for n in range(3000)]
     flood += map(encode, unsound + strays)
     memory_mb = []
 

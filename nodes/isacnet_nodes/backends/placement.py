@@ -22,6 +22,7 @@ class Placement:
         self._nodes = job.node_names
         self._resources = {
             FUSION: scenario.fusion.ray_resource,
+            **dict.fromkeys(job.worker_names, scenario.fusion.ray_resource),
             PLANNER: scenario.planner.ray_resource,
             **{n: tx.ray_resource for n, tx in zip(scenario.tx_names, scenario.tx, strict=True)},
             **{n: rx.ray_resource for n, rx in zip(scenario.rx_names, scenario.rx, strict=True)},

@@ -11,13 +11,20 @@ from isacnet_nodes.job import Job
 from isacnet_nodes.node import Node
 from isacnet_nodes.patience import PatientClock
 from isacnet_nodes.wire import messages
-from isacnet_nodes.wire.encoding import encode, longest_message_bytes
+from isacnet_nodes.wire.encoding import encode
 from isacnet_nodes.wire.messages import DRIVER, PLANNER, Message
 
 HEARTBEAT_S = 0.25
 PLANNING_LIMIT_S = 900.0  # above the ten minutes that the `paper` scheme may take
 _ORPHAN_LIMIT_S = 120.0  # Ray ends a dead driver's actors much sooner, if it can reach them
-_FROM_PEERS = (messages.Uplink, messages.Air, messages.PlanPush, messages.Feedback)
+_FROM_PEERS = (
+    messages.Uplink,
+    messages.Air,
+    messages.PlanPush,
+    messages.Feedback,
+    messages.Task,
+    messages.Estimated,
+)
 
 
 class Server:
@@ -28,7 +35,7 @@ class Server:
         self._node = Node(name, job, partial(self._beat, busy_s=HEARTBEAT_S))
         cluster = job.scenario.cluster
         self._orphan_limit_s = max(_ORPHAN_LIMIT_S, 3 * cluster.silence_s)
-        self._mailbox = Mailbox(host, cluster.ports, keys, longest_message_bytes(job.scenario))
+        self._mailbox = Mailbox(host, cluster.ports, keys, self._node.longest_bytes)
         self._mailbox.learn(DRIVER, driver_address)
         self.address, self.pid = self._mailbox.address, os.getpid()
         self._next_beat = 0.0

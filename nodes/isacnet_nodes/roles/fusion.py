@@ -1,19 +1,23 @@
 """The fusion center: it gathers each frame, passes it over the emulated links, and fuses it."""
 
-from collections import Counter
+from collections import Counter, deque
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import lru_cache
+from typing import TypeVar
 
 import numpy as np
 
 from isacnet_fusion.fuser import Fuser
 from isacnet_fusion.loading import load_search
-from isacnet_nodes.guard import UsersFault
+from isacnet_nodes.guard import PluginFailure, UsersFault
 from isacnet_nodes.modes.base import Mode
 from isacnet_nodes.modes.built_in import BuiltIn
 from isacnet_nodes.modes.checked import decoded
 from isacnet_nodes.modes.context import Context, Site
+from isacnet_nodes.roles.crew import Crew
 from isacnet_nodes.roles.gather import Frame, Gatherer, Key, until_a_mode_fails
-from isacnet_nodes.roles.mode_center import FEEDBACK_FRAMES, Delivery, FusionBrief, ModeCenter
+from isacnet_nodes.roles.mode_center import FEEDBACK_FRAMES, Delivery, FusionBrief, ModeCenter, Turn
 from isacnet_nodes.schedule import NodePlan
 from isacnet_nodes.window import MOST_FRAMES_IN_FLIGHT
 from isacnet_nodes.wire import messages
@@ -22,6 +26,17 @@ from isacnet_nodes.wire.messages import Message, Outbox, Tick, Uplink
 from isacnet_signal.loading import load_extraction
 
 _PLANS_AT_ONCE = 4  # the one in force, and those whose messages overtake it
+Loads = tuple[tuple[messages.Load, ...], ...]  # by mode, then receiver
+Given = TypeVar("Given")
+
+
+@dataclass
+class _Underway:
+    """A frame that has passed its links."""
+
+    tick: Tick
+    turns: list[Turn]  # by mode
+    loads: Loads | None  # as they were then, if feedback is due
 
 
 class FusionCenter:
@@ -39,15 +54,44 @@ class FusionCenter:
         self._most_unread = 2 * MOST_FRAMES_IN_FLIGHT * len(self._receivers) * len(self._modes)
         self._plan: NodePlan | None = None
         self._sites = lru_cache(_PLANS_AT_ONCE)(self._new_sites)
+        workers = messages.worker_names(brief.settings.workers)
+        self._crew = Crew(workers, 2 * deployment.dimensions, brief.longest_task_bytes)
+        self._underway: deque[_Underway] = deque()
 
     def handle(self, message: Message, size_bytes: int) -> Outbox:
-        if isinstance(message, Uplink):
-            self._receive(message, size_bytes)
-        else:
-            self._gatherer.control(message)
-            if isinstance(message, messages.PlanPush):
+        outbox: Outbox = []
+        match message:
+            case Uplink():
+                self._receive(message, size_bytes)
+            case messages.Estimated() if self._brief.settings.workers > 1:
+                outbox += self._unless_it_fails(message.frame, self._crew.on_answer, message)
+            case _:
+                self._gatherer.control(message)
+                outbox += self._heed(message)
+        outbox += until_a_mode_fails(self._gatherer, self._begin)
+        return outbox + self._crew.messages() + self._finish()
+
+    def _heed(self, message: Message) -> Outbox:
+        outbox: Outbox = []
+        match message:
+            case Tick():
+                self._crew.on_tick(message.absent)
+            case messages.PlanPush():
                 self._read_unread()
-        return until_a_mode_fails(self._gatherer, self._fuse)
+            case messages.Down():
+                for turn in self._crew.on_down(message.node):
+                    center = next(one for one in self._modes if one.mode is turn.term.mode)
+                    outbox += self._unless_it_fails(turn.frame, center.estimate, turn)
+        return outbox
+
+    def _unless_it_fails(self, frame: int, step: Callable[[Given], None], given: Given) -> Outbox:
+        """A user's mode can fail this late too, on the noise that sets a threshold."""
+        try:
+            step(given)
+        except PluginFailure as failure:
+            self._gatherer.is_halted = True
+            return [(messages.DRIVER, messages.Failure(frame, str(failure)))]
+        return []
 
     def _wanted(self, plan: NodePlan) -> list[Key]:
         return [
@@ -102,21 +146,34 @@ class FusionCenter:
             except BadMessage as cause:
                 self._dropped[str(cause)] += 1
 
-    def _fuse(self, frame: Frame[Delivery]) -> Outbox:
-        tick, plan = frame.tick, frame.plan
-        if plan is not self._plan:
-            self._adopt(plan)
-        results = tuple(
-            mode.fuse(
+    def _begin(self, frame: Frame[Delivery]) -> Outbox:
+        tick, turns = frame.tick, []
+        if frame.plan is not self._plan:
+            self._adopt(frame.plan)
+        for index, mode in enumerate(self._modes):
+            turn = mode.begin(
                 tick.frame,
                 [frame.parts.get((name, index)) for name in self._receivers],
                 [frame.repeats.get((name, index), 0) for name in self._receivers],
             )
-            for index, mode in enumerate(self._modes)
-        )
-        outbox: Outbox = [(messages.DRIVER, messages.Fused(tick.frame, plan.version, results))]
-        if tick.request is not None or tick.frame % FEEDBACK_FRAMES == 0:
-            outbox.append((messages.PLANNER, self._feedback(tick)))
+            if turn.estimation is None and not self._crew.takes(turn, index):
+                mode.estimate(turn)
+            turns.append(turn)
+        is_due = tick.request is not None or tick.frame % FEEDBACK_FRAMES == 0
+        loads = tuple(tuple(mode.term.loads) for mode in self._modes) if is_due else None
+        self._underway.append(_Underway(tick, turns, loads))
+        return self._finish()
+
+    def _finish(self) -> Outbox:
+        """The frames whose every mode is estimated, in order."""
+        outbox: Outbox = []
+        while self._underway and all(turn.estimation for turn in self._underway[0].turns):
+            frame = self._underway.popleft()
+            tick = frame.tick
+            results = tuple(map(ModeCenter.finish, self._modes, frame.turns))
+            outbox.append((messages.DRIVER, messages.Fused(tick.frame, tick.plan, results)))
+            if frame.loads is not None:
+                outbox.append((messages.PLANNER, self._feedback(tick, frame.turns, frame.loads)))
         return outbox
 
     def _new_sites(self, version: int) -> list[list[Site]]:
@@ -138,14 +195,14 @@ class FusionCenter:
                 if plan.allocation_of(center.mode) == allocation:
                     center.adopt(plan, fuser, sites)
 
-    def _feedback(self, tick: Tick) -> messages.Feedback:
+    def _feedback(self, tick: Tick, turns: list[Turn], loads: Loads) -> messages.Feedback:
         """The first mode's tracker steers the planner."""
         tracker, prediction = self._modes[0].tracker, None
         if tracker is not None and tick.request is not None:
             prediction = tracker.predict(1.5 * (tick.request.from_frame - tick.frame))
-        scores = next((mode.scores for mode in self._modes if mode.mode.is_steered), None)
+        scores = next((turn.term.scores for turn in turns if turn.term.mode.is_steered), None)
         return messages.Feedback(
-            tuple(tuple(mode.loads) for mode in self._modes),
+            loads,
             float(np.mean(scores)) if scores else None,
             () if prediction is None else tuple(prediction.tolist()),
             tick.request,

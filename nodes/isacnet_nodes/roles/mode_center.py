@@ -2,13 +2,11 @@
 
 import copy
 from collections import Counter, deque
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
 
-from isacnet_fusion.estimate import TOO_FEW_LINKS, Verdict
 from isacnet_fusion.fuser import Fuser
 from isacnet_fusion.link import EmulatedLink
 from isacnet_fusion.received import Contribution
@@ -19,12 +17,13 @@ from isacnet_model.pulse import pulse
 from isacnet_model.scenario import Fronthaul, Fusion, Scenario
 from isacnet_model.streams import Stream
 from isacnet_nodes.modes.base import Mode
-from isacnet_nodes.modes.checked import blaming, decoded, fused
+from isacnet_nodes.modes.checked import blaming, decoded
 from isacnet_nodes.modes.context import Context, FusionContext, Site
+from isacnet_nodes.roles.estimation import Estimation, estimate
 from isacnet_nodes.roles.thresholds import Thresholds
 from isacnet_nodes.schedule import NodePlan
 from isacnet_nodes.wire import messages
-from isacnet_nodes.wire.encoding import BadMessage
+from isacnet_nodes.wire.encoding import BadMessage, longest_task_bytes
 from isacnet_nodes.wire.messages import WARMUP, LinkResult, ModeResult
 
 FEEDBACK_FRAMES = 50
@@ -40,6 +39,7 @@ class FusionBrief:
     seed: int
     tracking: bool
     warmup_frames: int
+    longest_task_bytes: int
 
     @classmethod
     def of(cls, scenario: Scenario) -> Self:
@@ -50,6 +50,7 @@ class FusionBrief:
             scenario.seed,
             scenario.is_tracking,
             scenario.warmup_frames,
+            longest_task_bytes(scenario),
         )
 
 
@@ -61,8 +62,48 @@ class Delivery:
     read: Contribution | None = None  # if it was decoded on arrival
 
 
+class Term:
+    """One mode under one plan."""
+
+    def __init__(self, mode: Mode, plan: NodePlan, fuser: Fuser, sites: list[Site]) -> None:
+        self.mode, self.plan, self.fuser, self.sites = mode, plan, fuser, sites
+        sent = {q: plan.format_of(mode, q) for q in range(len(sites))}
+        self.formats = {q: form.name for q, form in sent.items() if form is not None}
+        self.thresholds = Thresholds(mode, sites, self.formats)
+        self.doubted: set[tuple[int, int]] = set()  # the counts of receivers and links
+        self.loads = [messages.Load(0, 0, 0)] * len(sites)
+        self.scores: deque[float] = deque(maxlen=FEEDBACK_FRAMES)
+
+
+@dataclass
+class Turn:
+    """One mode's frame, from when it has passed its links until its result goes out."""
+
+    frame: int
+    term: Term
+    links: tuple[LinkResult, ...] = ()
+    received: list[Contribution] = field(default_factory=list)
+    noise_w: bytes = b""
+    threshold: float | None = None
+    estimation: Estimation | None = None
+
+    def noise_score(self) -> float:
+        score = self.term.thresholds.for_weakness(self.received)
+        self.term.doubted.add(self._counts)
+        return score
+
+    @property
+    def may_be_weak(self) -> bool:
+        """Whether a frame like it has needed `noise_score`, which is therefore at hand."""
+        return bool(self.term.doubted) and self._counts in self.term.doubted
+
+    @property
+    def _counts(self) -> tuple[int, int]:
+        return len(self.received), sum(int(one.heard.sum()) for one in self.received)
+
+
 class ModeCenter:
-    """Each mode has every link to itself."""
+    """Each mode has every link to itself. `begin` and `finish` each take the frames in order."""
 
     def __init__(self, brief: FusionBrief, mode: Mode, dropped: Counter[str]) -> None:
         self.mode, self._brief, self._dropped = mode, brief, dropped
@@ -73,6 +114,7 @@ class ModeCenter:
             EmulatedLink(link, period_s, Stream(brief.seed, "fronthaul", q))
             for q, link in enumerate(brief.links.values())
         ]
+        self._unheard_noise_w = np.full((len(brief.links), len(brief.deployment.tx_m)), np.inf)
         self.tracker: Tracker | None = None
         if brief.tracking:
             axes, alone = brief.deployment.dimensions, settings.max_targets == 1
@@ -80,66 +122,70 @@ class ModeCenter:
 
     def adopt(self, plan: NodePlan, fuser: Fuser, sites: list[Site]) -> None:
         """Called before the first frame of each plan, with what its allocation needs."""
-        sent = {q: plan.format_of(self.mode, q) for q in range(len(self._links))}
-        self._formats = {q: form.name for q, form in sent.items() if form is not None}
-        self._fuser, self._sites = fuser, sites
-        self._thresholds = Thresholds(self.mode, sites, self._formats)
-        self.loads = [messages.Load(0, 0, 0)] * len(self._links)
-        self.scores: deque[float] = deque(maxlen=FEEDBACK_FRAMES)
+        self.term = Term(self.mode, plan, fuser, sites)
 
-    def fuse(self, frame: int, deliveries: list[Delivery | None], repeats: list[int]) -> ModeResult:
+    def begin(self, frame: int, deliveries: list[Delivery | None], repeats: list[int]) -> Turn:
+        """Over the links, and decoded."""
         if frame < self._brief.warmup_frames:
-            return ModeResult(WARMUP)
+            return Turn(frame, self.term, estimation=Estimation(WARMUP))
         pulse()
         links = tuple(
             self._carry(frame, q, delivery, repeats[q]) if delivery else LinkResult("silent")
             for q, delivery in enumerate(deliveries)
         )
-        with blaming(self.mode, f"in frame {frame} at the fusion center"):
-            received = [
-                one
-                for q, (delivery, link) in enumerate(zip(deliveries, links, strict=True))
-                if delivery and link.fate == "ok" and (one := self._read(frame, q, delivery))
-            ]
-            noise_w = np.full((len(links), len(self._brief.deployment.tx_m)), np.inf)
-            for one in received:
-                noise_w[one.receiver] = np.where(one.heard, one.noise_w, np.inf)
-            verdict = self._verdict(frame, list(received))
-        self.scores += [estimate.score for estimate in verdict.estimates[:1]]
-        tracks = self.tracker.step(verdict.estimates) if self.tracker else []
+        received = [
+            one
+            for q, (delivery, link) in enumerate(zip(deliveries, links, strict=True))
+            if delivery and link.fate == "ok" and (one := self._read(frame, q, delivery))
+        ]
+        noise_w = self._unheard_noise_w.copy()
+        for one in received:
+            np.copyto(noise_w[one.receiver], one.noise_w, where=one.heard)
+        turn = Turn(frame, self.term, links, received, noise_w.tobytes())
+        if received and (rate := self._brief.settings.false_alarm_per_frame) is not None:
+            turn.threshold = self.term.thresholds.for_detection(received, rate)
+        return turn
+
+    def estimate(self, turn: Turn) -> None:
+        fuser = turn.term.fuser
+        context = FusionContext(fuser, turn.frame, turn.threshold, self._brief.seed)
+        turn.estimation = estimate(self._rule, fuser, turn.received, context, turn.noise_score)
+
+    def finish(self, turn: Turn) -> ModeResult:
+        """Into the tracks."""
+        assert turn.estimation is not None
+        status, estimates, capped, fits = turn.estimation
+        if status == WARMUP:
+            return ModeResult(WARMUP)
+        turn.term.scores += [one.score for one in estimates[:1]]
+        tracks = self.tracker.step(estimates) if self.tracker else []
         return ModeResult(
-            verdict.status,
-            b"".join(estimate.state.tobytes() for estimate in verdict.estimates),
-            b"".join(track.state.tobytes() + track.covariance.tobytes() for track in tracks),
-            noise_w.tobytes(),
-            links,
-            tuple(track.number for track in tracks),
-            verdict.capped,
-            self._fuser.qualities(verdict, partial(self._thresholds.for_weakness, received)),
+            status,
+            b"".join([one.state.tobytes() for one in estimates]),
+            b"".join([track.state.tobytes() + track.covariance.tobytes() for track in tracks]),
+            turn.noise_w,
+            turn.links,
+            tuple([track.number for track in tracks]),
+            capped,
+            fits,
         )
 
     def _read(self, frame: int, receiver: int, delivery: Delivery) -> Contribution | None:
         if delivery.read is not None or not delivery.payload:
             return delivery.read
-        context = Context(frame, delivery.heard, self._sites[receiver], self._formats[receiver])
+        site, form = self.term.sites[receiver], self.term.formats[receiver]
+        context = Context(frame, delivery.heard, site, form)
         try:
-            return decoded(self._readers[receiver], delivery.payload, context)
+            with blaming(self.mode, f"in frame {frame} at the fusion center"):
+                return decoded(self._readers[receiver], delivery.payload, context)
         except BadMessage as cause:
             self._dropped[str(cause)] += 1
             return None
 
-    def _verdict(self, frame: int, received: list[Contribution]) -> Verdict:
-        if not received:
-            return Verdict(TOO_FEW_LINKS)
-        rate = self._brief.settings.false_alarm_per_frame
-        threshold = None if rate is None else self._thresholds.for_detection(received, rate)
-        context = FusionContext(self._fuser, frame, threshold, self._brief.seed)
-        return fused(self._rule, received, context)
-
     def _carry(self, frame: int, receiver: int, delivery: Delivery, repeats: int) -> LinkResult:
         passage = self._links[receiver].carry(frame, delivery.wire_bytes)
-        load = self.loads[receiver]
-        self.loads[receiver] = messages.Load(
+        load = self.term.loads[receiver]
+        self.term.loads[receiver] = messages.Load(
             load.messages + 1,
             load.wire_bytes + delivery.wire_bytes,
             load.congested + (passage.fate in ("late", "overflow")),

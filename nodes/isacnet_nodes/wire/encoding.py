@@ -62,6 +62,11 @@ def longest_message_bytes(scenario: Scenario) -> int:
     return longest_payload_bytes(scenario.ofdm) + 2**15 + modes * (64 * links + 8192)
 
 
+def longest_task_bytes(scenario: Scenario) -> int:
+    """The most decoded content that a worker is sent at once."""
+    return len(scenario.rx) * longest_message_bytes(scenario)
+
+
 def longest_payload_bytes(ofdm: Ofdm) -> int:
     """Room for the whole grid twice over, in double precision."""
     return 2**15 + 32 * ofdm.res

@@ -14,6 +14,11 @@ DRIVER, FUSION, PLANNER = "driver", "fusion", "planner"
 WARMUP = "warmup"  # the status of a frame that counts in no figure
 
 
+def worker_names(workers: int) -> list[str]:
+    """With one worker there is no other process: the fusion center is it."""
+    return [f"worker{number + 1}" for number in range(workers)] if workers > 1 else []
+
+
 class Uplink(NamedTuple):
     """Receiver to fusion center: the one message that the fronthaul carries and meters."""
 
@@ -183,6 +188,45 @@ class Failure(NamedTuple):
     reason: StrictStr
 
 
+class Array(NamedTuple):
+    dtype: StrictStr  # NumPy's name, with the byte order
+    shape: Many[Count]
+    data: StrictBytes
+
+
+class Decoded(NamedTuple):
+    """What the fusion center has read of one receiver's message."""
+
+    receiver: Count
+    heard: Array
+    noise_w: Array
+    samples: Array | None
+    reports: Many[Array | None]  # field by field, if there are no samples
+
+
+class Task(NamedTuple):
+    """Fusion center to a worker: estimate one mode's frame."""
+
+    frame: Count
+    plan: Count
+    mode: Count
+    received: Many[Decoded]
+    threshold: Real | None  # for detection
+    noise_score: Real | None  # for judging a weak estimate, once one has called for it
+    push: PlanPush | None = None  # unless the worker's last task had the same plan
+
+
+class Estimated(NamedTuple):
+    """Worker to fusion center. With no status, the task needs its `noise_score`."""
+
+    frame: Count
+    mode: Count
+    status: StrictStr
+    estimates: StrictBytes = b""  # float64: each one's state, covariance and score
+    capped: StrictBool = False
+    fits: Many[StrictStr] = ()
+
+
 class Stall(NamedTuple):
     """Driver to a node: stop answering, as a scenario's fault asks."""
 
@@ -209,5 +253,7 @@ Message = (
     | Stall
     | Stop
     | Failure
+    | Task
+    | Estimated
 )
 Outbox = list[tuple[str, Message]]
