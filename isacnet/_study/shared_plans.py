@@ -20,6 +20,7 @@ _NOT_PLANNED_FOR: dict[str, Any] = {
 }
 # Stored studies name their plans by this text, so a newer key stands in it only once it is set.
 _LATER_KEYS = {"sensing": {"target_height_m"}, "ofdm": {"symbol_period_s"}}
+_LATER_KEY_OF_EACH = {"tx": "antenna", "rx": "array", "target": "rcs_model"}
 
 
 def planning_request(scenario: Scenario) -> str:
@@ -29,4 +30,7 @@ def planning_request(scenario: Scenario) -> str:
         table = getattr(scenario, name)
         unset = keys - table.model_dump(exclude_defaults=True).keys()
         left_out[name] = left_out.get(name, set()) | unset
+    for name, key in _LATER_KEY_OF_EACH.items():
+        if not any(key in one.model_dump(exclude_defaults=True) for one in getattr(scenario, name)):
+            left_out[name] = {"__all__": left_out[name]["__all__"] | {key}}
     return scenario.model_dump_json(exclude=left_out)
