@@ -3,6 +3,7 @@
 import numpy as np
 
 from isacnet._checks.targets import truth_warnings
+from isacnet._checks.traced_arrays import array_warnings
 from isacnet._input.echo_match import SAME_PATH_M, match_echoes
 from isacnet_model.channel.ray_traced import TracedPaths
 from isacnet_model.errors import InputError
@@ -19,7 +20,7 @@ _NO_ECHOES = (
 def traced_warnings(scenario: Scenario, traced: TracedPaths) -> list[str]:
     """Raises InputError for paths that cannot be those of the scenario's stations."""
     _check_lengths(scenario, traced)
-    warnings = []
+    warnings = array_warnings(scenario, traced)
     if scenario.sensing.learns_static_paths and len(traced.amplitude) < 4:
         warnings.append(
             "channel.paths has so few frames that the targets' echoes repeat and pass for clutter"
@@ -32,13 +33,13 @@ def traced_warnings(scenario: Scenario, traced: TracedPaths) -> list[str]:
 
 
 def _moves(traced: TracedPaths) -> bool:
-    return bool(traced.doppler_hz[traced.amplitude != 0].any())
+    return bool(traced.doppler_hz[traced.magnitude > 0].any())
 
 
 def _check_lengths(scenario: Scenario, traced: TracedPaths) -> None:
     baselines_m = Deployment.of(scenario).baselines_m.reshape(len(scenario.rx), -1)
     detour_m = traced.delay_s * SPEED_OF_LIGHT_MPS - baselines_m[..., None]
-    detour_m[traced.amplitude == 0] = np.inf
+    detour_m[traced.magnitude == 0] = np.inf
     if detour_m.min() < -SAME_PATH_M:
         _, q, p, _ = np.unravel_index(detour_m.argmin(), detour_m.shape)
         raise InputError(

@@ -24,12 +24,12 @@ class EchoMatch:
 
 def match_echoes(traced: TracedPaths, deployment: Deployment, states: Floats) -> EchoMatch:
     """`states` (frames, 6) are one target's."""
-    coordinates = deployment.coordinates(states).reshape(*traced.amplitude.shape[:3], 1, 2)
+    coordinates = deployment.coordinates(states).reshape(*traced.delay_s.shape[:3], 1, -1)
     length_m = coordinates[..., 0] * deployment.bin_sizes[0]
     doppler_hz = coordinates[..., 1] * deployment.ofdm.doppler_bin_hz
     apart_m = np.abs(traced.delay_s * SPEED_OF_LIGHT_MPS - length_m)
     return EchoMatch(
-        (apart_m < SAME_PATH_M) & (traced.amplitude != 0),
+        (apart_m < SAME_PATH_M) & (traced.magnitude > 0),
         np.isclose(traced.doppler_hz, doppler_hz, _SAME_DOPPLER_SHARE, _SAME_DOPPLER_HZ),
         traced.doppler_hz / np.where(np.abs(doppler_hz) > _SAME_DOPPLER_HZ, doppler_hz, np.nan),
     )

@@ -67,7 +67,7 @@ def _budget_table(scenario: Scenario, summary: RunSummary) -> Table:
 
 def _paths_chart(scenario: Scenario, traced: TracedPaths) -> Chart:
     figure, (grid,) = style.new_figure(1, 2, 2.2, sharey=True)
-    magnitude, entries = np.abs(traced.amplitude[0]), []
+    magnitude, entries = traced.magnitude[0], []
     marked = traced.is_target[0]
     for label, chosen, look in (
         ("other paths" if marked.any() else "paths", ~marked, {"marker": "x", "color": style.GREY}),

@@ -177,9 +177,9 @@ def test_a_files_truth_has_four_columns_or_six(tmp_path):
 
 
 def test_a_paths_files_stations_are_checked_with_their_heights():
-    assert not warnings_of(example("drones"))
+    assert not warnings_of(example("traced-drones"))
     with pytest.raises(InputError, match=r"made with `tx_m` = \[\[145.0, 0.0, 25.0\]"):
-        warnings_of(example("drones", tx__1__position_m=[145, 0]))
+        warnings_of(example("traced-drones", tx__1__position_m=[145, 0]))
     with pytest.raises(InputError, match=r"80.0, 25.0\].*\[x, y\] means z = 0"):
         warnings_of(example("free-space", rx__1__position_m=[80, 80, 25]))
 

@@ -120,12 +120,12 @@ def test_a_recording_replays_with_its_truth(tmp_path, monkeypatch, scenario, col
 
 
 def test_ray_traced_echoes_with_no_truth_yield_both_drones(tmp_path):
-    scenario, frames = example("drones", fusion__false_alarm=0.05), 12
+    scenario, frames = example("traced-drones", fusion__false_alarm=0.05, rx__array=None), 12
     paths, rng = np.load(scenario.channel.paths), np.random.default_rng(0)
     pilots = np.sqrt(heights_plan().sensing_power_w)
     noise = rng.normal(size=(frames, 3, 256, 64, 2)) @ [1, 1j]
     echo = noise * np.sqrt(10 ** (scenario.sensing.noise_dbm / 10) / 2e3)
-    amplitude = paths["a"] * 10 ** (scenario.sensing.antenna_gain_db / 20)
+    amplitude = paths["a"][:, :, 0] * 10 ** (scenario.sensing.antenna_gain_db / 20)
     for index in np.ndindex(frames, 3, 3, 2):
         path = (float(paths[name][index]) for name in ("tau_s", "doppler_hz"))
         response = textbook.response(scenario.ofdm, *path)
@@ -140,6 +140,8 @@ def test_ray_traced_echoes_with_no_truth_yield_both_drones(tmp_path):
 
 @pytest.mark.slow
 def test_the_drones_paths_are_scored_against_their_bounds():
-    mode = run(example("drones", frames=24), "slf", plan=heights_plan()).summary.modes["slf"]
+    mode = run(
+        example("traced-drones", frames=24, rx__array=None), "slf", plan=heights_plan()
+    ).summary.modes["slf"]
     assert mode.detection.detection_rate >= 0.95
     assert max(over_bound(mode)) < 1.5

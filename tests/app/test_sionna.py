@@ -6,24 +6,34 @@ import numpy as np
 import pytest
 
 import isacnet
+import textbook
 from isacnet import InputError
 from isacnet._preflight import prepare_run
-from scenarios import over_bound, paper, run, stations
+from scenarios import over_bound, paper, run, stations, with_arrays
 
 C = 299_792_458.0
 TX, RX = [[-80, 80, 25], [80, -80, 25]], [[80, 80, 25], [-80, -80, 25]]
 STATES = np.array([[40 + k, 35 - k, 1.5, 15, 10, 0] for k in range(4)])
+TURNS_DEG = [[-135, 10, 0], [40, -5, 20]]
+ARRAY = {"rows": 2, "columns": 3, "spacing": (0.7, 0.5)}
 
 
 class StandIn:
     """Free space, with the attributes and shapes of Sionna's objects."""
 
-    def __init__(self, carrier_hz=24e9, antennas=1):
-        self._target, self._antennas = SimpleNamespace(), antennas
+    def __init__(self, carrier_hz=24e9, rows=1, columns=1, spacing=(0.5, 0.5), polarization="V"):
+        self._target, self._polarizations = SimpleNamespace(), len(polarization)
+        column, row = np.divmod(np.arange(rows * columns), rows)
+        y, z = (column - column.mean()) * spacing[1], (row.mean() - row) * spacing[0]
+        self._places = np.array([0 * y, y, z])
         self.scene = SimpleNamespace(
             frequency=[carrier_hz],
             transmitters={p: SimpleNamespace(position=at) for p, at in enumerate(TX)},
-            receivers={q: SimpleNamespace(position=at) for q, at in enumerate(RX)},
+            receivers={
+                q: SimpleNamespace(position=at, orientation=np.radians(TURNS_DEG[q]))
+                for q, at in enumerate(RX)
+            },
+            rx_array=SimpleNamespace(normalized_positions=self._places),
             sensing_targets={"target": self._target},
         )
 
@@ -38,7 +48,15 @@ class StandIn:
             line = wavelength_m / (4 * np.pi * base_m), base_m / C, 0, 0
             links.append([(*echo, 16)] * echoes + [line] * direct)
         a, tau, doppler, kind = np.moveaxis(np.reshape(links, (2, 2, -1, 4)), -1, 0)
-        a = a[:, None, :, None, :, None].repeat(self._antennas, 1) + 0j
+        towards = [
+            [
+                [textbook.local_direction(turn, rx, source) for source in sources]
+                for sources in ([state[:3]] * echoes + [tx] * direct for tx in TX)
+            ]
+            for rx, turn in zip(RX, TURNS_DEG, strict=True)
+        ]
+        a = a[..., None] * np.exp(2j * np.pi * (towards @ self._places))
+        a = np.moveaxis(np.tile(a, self._polarizations), -1, 1)[:, :, :, None, :, None]
         return SimpleNamespace(
             cir=lambda normalize_delays, out_type: (a, tau - normalize_delays * tau.min()),
             doppler=doppler,
@@ -47,18 +65,25 @@ class StandIn:
 
 
 class Sionna:
-    def __init__(self, carrier_hz=24e9, antennas=1):
+    def __init__(self, carrier_hz=24e9, rows=1, columns=1, spacing=(0.5, 0.5), polarization="V"):
         self._rt = rt = pytest.importorskip("sionna.rt", exc_type=ImportError)
         from sionna.rt import rcs
 
         self.scene = scene = rt.load_scene()
         scene.frequency = carrier_hz
-        one = {"num_rows": 1, "pattern": "iso", "polarization": "V"}
-        scene.tx_array = rt.PlanarArray(num_cols=1, **one)
-        scene.rx_array = rt.PlanarArray(num_cols=antennas, **one)
+        scene.tx_array = rt.PlanarArray(num_rows=1, num_cols=1, pattern="iso", polarization="V")
+        scene.rx_array = rt.PlanarArray(
+            num_rows=rows,
+            num_cols=columns,
+            vertical_spacing=spacing[0],
+            horizontal_spacing=spacing[1],
+            pattern="iso",
+            polarization=polarization,
+        )
         for number, (tx, rx) in enumerate(zip(TX, RX, strict=True)):
             scene.add(rt.Transmitter(f"tx{number}", position=tx))
-            scene.add(rt.Receiver(f"rx{number}", position=rx))
+            turn = np.radians(TURNS_DEG[number]).tolist()
+            scene.add(rt.Receiver(f"rx{number}", position=rx, orientation=turn))
         self._target = rcs.ConstantRCSSensingTarget("target", length=0.5, width=0.5, height=0.5)
         scene.add(self._target)
         self._solver = rcs.RCSSolver()
@@ -135,9 +160,23 @@ def test_frames_solved_beforehand_do_not_take_the_scenes_last_state_as_truth(tra
     assert "no truth" in caplog.text
 
 
-def test_antenna_arrays_are_refused(trace):
-    with pytest.raises(InputError, match="2 and 1 antennas"):
-        trace(antennas=2)
+def test_arrays_are_written_with_the_phases_and_poses_of_the_scenarios(trace):
+    file = trace(direct=True, **ARRAY)
+    arrays = [ARRAY | {"orientation_deg": turn} for turn in TURNS_DEG]
+    scenario = with_arrays(on_masts(file), *arrays)
+    assert "channel.paths" not in warnings_of(scenario)
+    written = np.load(file)
+    for q in range(2):
+        (echo,) = written["a"][0, q, :, 0].T[written["is_target"][0, q, 0]]
+        turned = echo * np.exp(-1j * textbook.element_phases(scenario, STATES[0], q))
+        assert np.angle(turned / turned[0]) == pytest.approx(0, abs=1e-3)
+    with pytest.raises(InputError, match=r"rx.2.array.orientation_deg = \[40.0, -5.0, 20.0\]"):
+        warnings_of(with_arrays(scenario, arrays[0], arrays[0]))
+
+
+def test_two_polarizations_are_refused(trace):
+    with pytest.raises(InputError, match="one polarization"):
+        trace(polarization="VH")
 
 
 def test_one_frame_and_frames_with_unequal_path_counts(tmp_path):

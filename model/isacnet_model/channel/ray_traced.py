@@ -1,6 +1,7 @@
 """A scene that replays ray-traced paths."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -26,6 +27,16 @@ class TracedPaths:
     doppler_hz: Floats
     is_target: Bools  # for scoring only
     truth: Floats | None  # (frames, T, 6)
+
+    @cached_property
+    def by_antenna(self) -> Complexes:
+        """(frames, Q, K, P, paths), even if K is 1."""
+        return self.amplitude.reshape(*self.delay_s.shape[:2], -1, *self.delay_s.shape[2:])
+
+    @cached_property
+    def magnitude(self) -> Floats:
+        """(frames, Q, P, paths) at each receiver's strongest antenna."""
+        return np.asarray(np.abs(self.by_antenna).max(2))
 
 
 class TracedScene:
@@ -56,7 +67,7 @@ class TracedScene:
         traced, aperture = self._traced, self._deployment.apertures[receiver]
         at = frame % len(traced.amplitude), receiver
         coordinates = np.stack([traced.delay_s[at], traced.doppler_hz[at]], -1) / self._bins
-        amplitude = traced.amplitude[at].reshape(-1, *coordinates.shape[:2])[: aperture.elements]
+        amplitude = traced.by_antenna[at][: aperture.elements]
         amplitude, used = amplitude * self._amplitude_gain, amplitude.any(0)[..., None]
         return Paths(amplitude if aperture.element_axis else amplitude[0], coordinates * used)
 
