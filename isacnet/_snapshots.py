@@ -41,15 +41,15 @@ def take_snapshot(prepared: Prepared, schedules: Sequence[Schedule]) -> Snapshot
         heard = (pilots.counts > 0) & ~np.isin(np.arange(len(scenario.tx)), uplink.unheard)
         site = Site(deployment, pilots, uplink.receiver, targets, scenario.seed)
         context = Context(frame, heard, site, "slf")
-        samples = read_samples(uplink.payload, len(pilots.values))
+        samples = read_samples(uplink.payload, *context.shape)
         reports = context.peaks(samples, count)
-        peaks = np.where(reports.strength[..., None] > 0, reports.coordinates, np.nan)
+        peaks = np.where(reports.strength[..., None] > 0, reports.coordinates[..., :2], np.nan)
         for link, own, *cells in zip(site.links[heard], peaks, *context.maps(samples), strict=True):
             links.append((link, *_thinned(*cells), own))
     if not links:
         return None
     numbers, strength, edges, peaks = map(np.array, zip(*links[:MOST_LINKS], strict=True))
-    truth = deployment.coordinates(_true_states(prepared, frame)).swapaxes(0, 1)[numbers]
+    truth = deployment.coordinates(_true_states(prepared, frame)).swapaxes(0, 1)[numbers, :, :2]
     return Snapshot(frame, numbers, strength, edges, peaks, truth)
 
 

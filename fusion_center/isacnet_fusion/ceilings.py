@@ -33,15 +33,17 @@ class Ceilings(NamedTuple):
     columns: Axis
     origin: Floats  # (l, 2) the coordinates of each map's first cell
     highest: Floats  # (l,) in the whole map, with no slack where one peak stands out
+    # For the next links, whose echoes the boxes know by a list of peaks: the most that it omits.
+    unlisted: Floats = np.zeros(0)
 
 
 def ceilings_of(tables: Tables) -> Ceilings:
-    if not len(tables.tx):
+    if not len(tables.tx) or tables.profiles is not None:
         return Ceilings(
             np.zeros((0, 1, 1), np.float32), _axis(1), _axis(1), tables.origin, np.zeros(0)
         )
     inside = slice(PADDING_CELLS - 1, 1 - PADDING_CELLS)
-    heights = np.abs(tables.correlation.view(complex)[:, inside, inside].astype(np.complex64))
+    heights = np.abs(tables.correlation.view(np.complex64)[:, inside, inside])
     links, rows, columns = len(heights), _axis(heights.shape[1] - 2), _axis(heights.shape[2] - 2)
     pyramid = np.empty((links, rows.starts[-1], columns.starts[-1]), np.float32)
     _build(heights, pyramid, rows.starts, columns.starts)

@@ -10,8 +10,9 @@ from isacnet_fusion.peak_lists import PeakLists
 from isacnet_fusion.space import Frame
 from isacnet_model.arrays import Floats, Ints
 from isacnet_signal.compiled import compiled, inner
+from isacnet_signal.link_fit import LinkFit
 from isacnet_signal.newton import MOST_STEPS, is_settled, solve_step
-from isacnet_signal.tables import LinkFit, Tables
+from isacnet_signal.tables import Tables
 
 # Lengths are in the fit's metric. In it a main lobe ends at 1.4 to 2.6, and the next peak is at
 # 2.8 or more.
@@ -56,12 +57,13 @@ def climb(
     A start is given up once it cannot come within `margin` of the best top so far, or is on the
     slope of a known one. After `most` climbs, only those that promise to beat the best are tried.
     """
-    _, targets, size = starts.states.shape
-    fit, pairs = (
-        Fit.room_for(len(frame.ends), targets, size),
-        (targets, reports.strength.shape[1], 2),
+    (_, targets, size), axes = starts.states.shape, tables.coordinate_count
+    fit = Fit.room_for(len(frame.ends), targets, size, axes)
+    scratch = Scratch(
+        LinkFit.room_for(targets, tables),
+        np.empty((axes * targets, size)),
+        np.empty((targets, reports.strength.shape[1], 2)),
     )
-    scratch = Scratch(LinkFit.room_for(targets), np.empty((2 * targets, size)), np.empty(pairs))
     room = _Room(
         np.empty_like(fit.information),
         np.empty_like(fit.gradient),

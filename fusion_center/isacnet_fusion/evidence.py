@@ -1,26 +1,35 @@
 """What the receivers sent about one frame: echoes, reports or both, on the links of a space."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
 from isacnet_fusion.ceilings import Ceilings, ceilings_of
 from isacnet_fusion.climb import Starts, climb
 from isacnet_fusion.likelihood import Fit
-from isacnet_fusion.peak_lists import NO_REPORTS, PeakLists
+from isacnet_fusion.listing import listed, relisted
+from isacnet_fusion.peak_lists import PeakLists
 from isacnet_fusion.space import Space
 from isacnet_model.arrays import Floats
 from isacnet_signal.tables import Tables, blank_tables, without_paths
 
-NO_TABLES = blank_tables(0)
+
+@cache
+def _nothing(has_arrays: bool) -> tuple[Tables, PeakLists]:
+    return blank_tables(0, has_arrays), PeakLists.none(has_arrays)
 
 
 @dataclass(frozen=True)
 class Evidence:
     space: Space
-    tables: Tables = NO_TABLES  # of the space's first links
-    reports: PeakLists = NO_REPORTS  # of the rest
+    tables: Tables  # of the space's first links
+    reports: PeakLists  # of the rest
+    unlisted: Floats | None = None  # of the first links, with arrays: what their peaks omit
+
+    @classmethod
+    def none(cls, space: Space) -> "Evidence":
+        return cls(space, *_nothing(space.deployment.has_arrays))
 
     @property
     def echo_links(self) -> int:
@@ -28,7 +37,15 @@ class Evidence:
 
     @cached_property
     def ceilings(self) -> Ceilings:
-        return ceilings_of(self.tables)
+        ceilings = ceilings_of(self.tables)
+        return ceilings if self.unlisted is None else ceilings._replace(unlisted=self.unlisted)
+
+    @cached_property
+    def lists(self) -> PeakLists:
+        """What boxes are judged by, on the links that have no ceilings."""
+        if self.tables.profiles is None:
+            return self.reports
+        return listed(self.space, self.tables.profiles, self.unlisted, self.reports)
 
     def refine(self, states: Floats, needed: float = -np.inf) -> Fit:
         """From states (T, 2d) to the nearest maximum. It gives up if `needed` is out of reach."""
@@ -48,4 +65,6 @@ class Evidence:
         tables, reports = self.tables, self.reports
         if echoes:
             tables = without_paths(tables, fit.coordinates[:echoes], amplitude)
-        return Evidence(self.space, tables, reports.without(claims) if len(claims) else reports)
+            tables = relisted(self.space, tables)
+        reports = reports.without(claims) if len(claims) else reports
+        return Evidence(self.space, tables, reports, self.unlisted)

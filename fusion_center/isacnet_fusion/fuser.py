@@ -8,20 +8,26 @@ import numpy as np
 
 from isacnet_fusion.estimate import NO_DETECTION, OK, TOO_FEW_LINKS, Estimate, Verdict
 from isacnet_fusion.evidence import Evidence
+from isacnet_fusion.listing import with_lists
 from isacnet_fusion.peak_lists import PeakLists
 from isacnet_fusion.quality import qualities
 from isacnet_fusion.received import Contribution, Reports
 from isacnet_fusion.search import Search, search
 from isacnet_fusion.space import Space
 from isacnet_fusion.targets import TargetSearch
+from isacnet_fusion.ties import with_speed_limit
 from isacnet_fusion.verdicts import estimates_of, least_squares_verdict, verdict_on
-from isacnet_model.arrays import Complexes, Floats, Ints
+from isacnet_model import bounds
+from isacnet_model.arrays import Floats
 from isacnet_model.geometry import Deployment
 from isacnet_model.pilots import Pilots
-from isacnet_signal.correlator import Correlator, Echoes
+from isacnet_signal.correlator import ArrayEchoes, Correlator, Echoes
 from isacnet_signal.peaks import Peaks
+from isacnet_signal.resolution import SPARE_PATHS
 from isacnet_signal.tables import Tables, tables_of
 from isacnet_signal.window import Window
+
+_SENT = ("content", "heard", "noise_w")
 
 
 class Fuser:
@@ -34,7 +40,11 @@ class Fuser:
         self.deployment, self.pilots, self.max_targets = deployment, pilots, max_targets
         self._correlator = correlator = Correlator(pilots, Window.of_search(deployment))
         self._space = lru_cache(64)(lambda links: Space(deployment, correlator, np.array(links)))
-        self._latest: Echoes | None = None
+        self._latest: tuple[list[Contribution], tuple[Tables, Floats | None]] | None = None
+        unit = bounds.link_unit_information(deployment, pilots.unit_information)
+        self._unit_covariance = bounds.unit_covariance(unit).reshape(
+            -1, len(pilots.counts), *unit.shape[1:]
+        )
 
     def search(self, received: list[Contribution], threshold: float | None = None) -> Verdict:
         """The most likely targets."""
@@ -70,15 +80,11 @@ class Fuser:
 
     def given(self, received: list[Contribution], states: Floats) -> Verdict:
         """For states (T, 2d) that another rule has found: what the evidence says of them."""
-        evidence = (
-            self.evidence(received)
-            if all(one.is_readable(self.pilots) for one in received)
-            else None
-        )
+        evidence = None if self._unreadable(received) else self.evidence(received)
         if evidence is None:  # a tracker needs a covariance, and a bin is all that is known
             spread = np.diag(np.repeat(self.deployment.bin_sizes, states.shape[1] // 2) ** 2 / 12)
             return Verdict(OK, tuple(Estimate(state, spread, 0) for state in states))
-        fit = evidence.fit_at(states)
+        fit = with_speed_limit(evidence, evidence.fit_at(states))
         return Verdict(OK, tuple(estimates_of(evidence, fit)), basis=(evidence, fit))
 
     def qualities(self, verdict: Verdict, noise_score: Callable[[], float]) -> tuple[str, ...]:
@@ -90,8 +96,8 @@ class Fuser:
         return tuple(found[(fit.states == one.state).all(1).argmax()] for one in verdict.estimates)
 
     def evidence(self, received: list[Contribution]) -> Evidence | None:
-        """None with fewer links than a position has axes."""
-        if unread := [one for one in received if not one.is_readable(self.pilots)]:
+        """None with too few links to fix a position."""
+        if unread := self._unreadable(received):
             raise TypeError(f"the search takes samples or reports, not {unread[0].content!r:.80}")
         echoes = [one for one in received if not isinstance(one.content, Reports)]
         reports = [one for one in received if isinstance(one.content, Reports)]
@@ -101,27 +107,55 @@ class Fuser:
             for tx, is_heard in enumerate(one.heard.tolist())
             if is_heard
         )
-        if len(links) < self.deployment.dimensions:
+        if not links or (space := self._space(links)).measures.sum() < space.dimensions:
             return None
-        evidence = Evidence(self._space(links))
+        evidence = Evidence.none(space)
         if echoes:
-            scale = np.array([one.noise_w for one in echoes]) ** -0.5
-            samples = np.array([one.content for one in echoes]) * scale[:, self.pilots.tx]
-            receivers = np.array([one.receiver for one in echoes])
-            tables = self._tables(samples, receivers)
-            heard = np.concatenate([one.heard for one in echoes])
-            evidence = replace(evidence, tables=tables.only(heard))
+            tables, unlisted = self._tables(space, echoes)
+            evidence = Evidence(space, tables, evidence.reports, unlisted)
         if reports:
-            unit = self.pilots.unit_covariance
-            peaks = Peaks.joined([one.content.as_peaks(unit[one.heard]) for one in reports])
-            evidence = replace(evidence, reports=PeakLists.of(peaks))
+            unit = self._unit_covariance
+            peaks = [one.content.as_peaks(unit[one.receiver, one.heard]) for one in reports]
+            evidence = replace(evidence, reports=PeakLists.of(Peaks.joined(peaks), space))
         return evidence
 
-    def _tables(self, samples: Complexes, receivers: Ints) -> Tables:
+    def _unreadable(self, received: list[Contribution]) -> list[Contribution]:
+        return [one for one in received if not one.is_readable(self.deployment, self.pilots)]
+
+    def _tables(self, space: Space, echoes: list[Contribution]) -> tuple[Tables, Floats | None]:
         """Modes that deliver the same samples, as `slf-grid` and `slf` do, share the work."""
-        latest = self._latest
-        if latest is None or not (
-            np.array_equal(latest.samples, samples) and np.array_equal(latest.receivers, receivers)
-        ):
-            latest = self._latest = Echoes(self._correlator, samples, receivers)
-        return tables_of(latest)
+        if self._latest is None or not _are_same(self._latest[0], echoes):
+            self._latest = None  # first, to make room
+            self._latest = [*map(_kept, echoes)], self._new_tables(space, echoes)
+        return self._latest[1]
+
+    def _new_tables(self, space: Space, echoes: list[Contribution]) -> tuple[Tables, Floats | None]:
+        """With arrays, also the strength below which each link's peaks are not listed."""
+        scale = (np.array([one.noise_w for one in echoes]) ** -0.5)[:, self.pilots.tx]
+        heard = np.concatenate([one.heard for one in echoes])
+        if not self.deployment.has_arrays:
+            samples = np.array([one.content for one in echoes]) * scale
+            receivers = np.array([one.receiver for one in echoes])
+            return tables_of(Echoes(self._correlator, samples, receivers)).only(heard), None
+        parts = []
+        for one, own in zip(echoes, scale.astype(np.float32), strict=True):
+            samples, aperture = (
+                np.atleast_2d(one.content) * own,
+                self.deployment.apertures[one.receiver],
+            )
+            parts.append(tables_of(ArrayEchoes(self._correlator, samples, one.receiver, aperture)))
+        return with_lists(space, Tables.joined(parts).only(heard), self.max_targets + SPARE_PATHS)
+
+
+def _kept(one: Contribution) -> Contribution:
+    """A user's mode may write its next frame into the same array."""
+    return replace(one, content=one.content.copy()) if one.content.flags.writeable else one
+
+
+def _are_same(ours: list[Contribution], theirs: list[Contribution]) -> bool:
+    return len(ours) == len(theirs) and all(
+        one.receiver == other.receiver
+        and one.content.item(0) == other.content.item(0)
+        and all(np.array_equal(getattr(one, name), getattr(other, name)) for name in _SENT)
+        for one, other in zip(ours, theirs, strict=True)
+    )

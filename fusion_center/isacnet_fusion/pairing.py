@@ -11,7 +11,7 @@ import numpy as np
 
 from isacnet_fusion.evidence import Evidence
 from isacnet_fusion.likelihood import Fit
-from isacnet_fusion.peak_lists import AGREEMENT, LIKELIHOOD, PeakLists
+from isacnet_fusion.peak_lists import AGREEMENT, LIKELIHOOD, PeakLists, angle_periods
 from isacnet_fusion.search import SURE_STRENGTH, TIE, Search
 from isacnet_fusion.ties import distances
 from isacnet_model.arrays import Floats
@@ -30,10 +30,8 @@ def paths_of(evidence: Evidence, most: int, fit: Fit | None = None) -> Evidence:
     """
     space, reports, echoes = evidence.space, evidence.reports, evidence.echo_links
     places = max(most * bool(echoes), reports.strength.shape[1])
-    coordinates, strength = (
-        np.zeros((len(space.links), places, 2)),
-        np.zeros((len(space.links), places)),
-    )
+    strength = np.zeros((len(space.links), places))
+    coordinates = np.zeros((*strength.shape, space.deployment.coordinate_count))
     if echoes:
         start = None if fit is None else fit.coordinates[:echoes]
         paths = resolve_paths(evidence.tables, most, space.noise_level(FALSE_PATHS)[:echoes], start)
@@ -45,16 +43,16 @@ def paths_of(evidence: Evidence, most: int, fit: Fit | None = None) -> Evidence:
 
 def pair(paths: Evidence, most: int, first: Floats | None = None) -> Floats:
     """(T, 2d) up to `most` states, the best agreed first, or after the states `first`."""
-    axes = paths.space.dimensions
+    space = paths.space
     states = [] if first is None else list(first)
     rest = paths if first is None else _without(paths, paths.refine(first))
-    while len(states) < most and np.count_nonzero(rest.reports.strength.any(1)) >= axes:
+    while len(states) < most and space.can_fix(np.any(rest.reports.strength, 1)):
         fit = _BY_AGREEMENT(rest).fit
-        if fit is None or np.count_nonzero(fit.claims >= 0) < axes:
+        if fit is None or not space.can_fix(fit.claims[:, 0] >= 0):
             break
         states.append(fit.states[0])
         rest = _without(rest, fit)
-    return np.reshape(states, (-1, 2 * axes))
+    return np.reshape(states, (-1, 2 * space.dimensions))
 
 
 def other_pairings(evidence: Evidence, fit: Fit) -> Iterator[Floats]:
@@ -78,10 +76,10 @@ def _as_evidence(
     evidence: Evidence, coordinates: Floats, strength: Floats, rule: int = AGREEMENT
 ) -> Evidence:
     space = evidence.space
-    unit = space.pilots.unit_information[space.tx] + 1e-9 * np.eye(2)
-    return Evidence(
-        space, reports=PeakLists(coordinates, strength, unit, np.zeros(len(unit)), rule)
-    )
+    unit = space.unit_information + 1e-9 * np.eye(coordinates.shape[2])
+    periods = angle_periods(space, len(unit))
+    reports = PeakLists(coordinates, strength, unit, np.zeros(len(unit)), rule, periods)
+    return replace(Evidence.none(space), reports=reports)
 
 
 def _without(paths: Evidence, fit: Fit) -> Evidence:

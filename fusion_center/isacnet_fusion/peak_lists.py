@@ -17,11 +17,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isacnet_fusion.space import Rectangle
+from isacnet_fusion.space import Rectangle, Space
 from isacnet_model.arrays import Floats, Ints
 from isacnet_signal.compiled import inner
+from isacnet_signal.link_fit import LinkFit
 from isacnet_signal.peaks import Peaks
-from isacnet_signal.tables import LinkFit
+from isacnet_signal.profiles import coordinate_count
 
 LIKELIHOOD, LEAST_SQUARES, AGREEMENT = range(3)
 
@@ -29,23 +30,32 @@ LIKELIHOOD, LEAST_SQUARES, AGREEMENT = range(3)
 class PeakLists(NamedTuple):
     """Up to K peaks on each of l links. An empty place has strength 0."""
 
-    coordinates: Floats  # (l, K, 2) in bins
+    coordinates: Floats  # (l, K, C) in bins
     strength: Floats  # (l, K)
-    unit_information: Floats  # (l, 2, 2) U
+    unit_information: Floats  # (l, C, C) U
     floor: Floats  # (l,)
     rule: int
+    periods: Floats | None  # (l, 2) of the angles, where there are arrays
 
     @classmethod
-    def of(cls, peaks: Peaks, rule: int = LIKELIHOOD) -> "PeakLists":
+    def of(cls, peaks: Peaks, space: Space) -> "PeakLists":
+        """For the last links of a space."""
         strongest = np.maximum(peaks.strength[:, 0], 1e-30)
         weakest = np.where(peaks.strength > 0, peaks.strength, strongest[:, None]).min(1)
         return cls(
             np.ascontiguousarray(peaks.coordinates),
             np.ascontiguousarray(peaks.strength),
             np.linalg.inv(peaks.covariance) / strongest[:, None, None],
-            np.log(weakest / -np.expm1(-weakest)),
-            rule,
+            floor_below(weakest),
+            LIKELIHOOD,
+            angle_periods(space, len(weakest)),
         )
+
+    @classmethod
+    def none(cls, has_arrays: bool) -> "PeakLists":
+        axes, periods = (4, np.zeros((0, 2))) if has_arrays else (2, None)
+        peaks = np.zeros((0, 1, axes)), np.zeros((0, 1))
+        return cls(*peaks, np.zeros((0, axes, axes)), np.zeros(0), LIKELIHOOD, periods)
 
     def without(self, claims: Ints) -> "PeakLists":
         """With the peaks (l, T) taken out; -1 stands for none."""
@@ -53,7 +63,23 @@ class PeakLists(NamedTuple):
         return self._replace(strength=self.strength * ~taken)
 
 
-NO_REPORTS = PeakLists(np.zeros((0, 1, 2)), np.zeros((0, 1)), np.zeros((0, 2, 2)), np.zeros(0), 0)
+def floor_below(weakest: Floats) -> Floats:
+    return np.asarray(np.log(weakest / -np.expm1(-weakest)))
+
+
+def angle_periods(space: Space, links: int) -> Floats | None:
+    """Of that many of a space's last links."""
+    return space.periods[-links:, 2:].copy() if space.deployment.has_arrays else None
+
+
+@inner
+def _offset(periods: Floats | None, link: int, axis: int, apart: float) -> float:
+    """The difference of two coordinates; for angles, the shorter way round."""
+    if periods is not None:  # noqa: SIM102 (Numba drops a branch only on this test alone)
+        if axis >= 2:
+            period = float(periods[link, axis - 2])
+            return apart - period * math.floor(apart / period + 0.5)
+    return apart
 
 
 @inner
@@ -67,20 +93,43 @@ def _peak_value(rule: int, strength: float, floor: float, q: float) -> float:
 
 
 @inner
-def highest_in_reports(reports: PeakLists, link: int, rectangle: Rectangle) -> float:
+def highest_in_reports(
+    reports: PeakLists, link: int, rectangle: Rectangle, angles: Rectangle
+) -> float:
+    """With arrays, the peaks must be in the order of their delays."""
     delay, half_delay, doppler, half_doppler = rectangle
     unit, peaks, highest = reports.unit_information[link], reports.coordinates[link], -np.inf
     # With a correlation r between the axes, q is at least 1 - |r| times what it would be with none.
     apart = (1 - abs(unit[0, 1]) / math.sqrt(unit[0, 0] * unit[1, 1])) / 2
-    for k in range(len(peaks)):
+    has_angles, first, last = coordinate_count(reports.periods) > 2, 0, len(peaks)
+    if has_angles and reports.rule != LEAST_SQUARES:  # lists are long, and a lobe ends at q = 1
+        reach = half_delay + 1 / math.sqrt(apart * unit[0, 0])
+        first, last = _count_below(peaks, delay - reach), _count_below(peaks, delay + reach)
+    for k in range(first, last):
         x = max(abs(peaks[k, 0] - delay) - half_delay, 0.0)
         y = max(abs(peaks[k, 1] - doppler) - half_doppler, 0.0)
         q = apart * (unit[0, 0] * x * x + unit[1, 1] * y * y)
+        if has_angles and (q < 1 or reports.rule == LEAST_SQUARES):
+            x = max(
+                abs(_offset(reports.periods, link, 2, peaks[k, 2] - angles[0])) - angles[1], 0.0
+            )
+            y = max(
+                abs(_offset(reports.periods, link, 3, peaks[k, 3] - angles[2])) - angles[3], 0.0
+            )
+            q += (unit[2, 2] * x * x + unit[3, 3] * y * y) / 2
         value = _peak_value(reports.rule, reports.strength[link, k], reports.floor[link], q)
         highest = max(highest, value)
     if reports.rule == AGREEMENT and highest > 0:
         return math.log(highest)
     return highest if reports.rule == LEAST_SQUARES else max(highest, 0.0)
+
+
+@inner
+def _count_below(peaks: Floats, delay: float) -> int:
+    low, size = 0, len(peaks)
+    while size > 1:
+        low, size = low + size // 2 * (peaks[low + size // 2, 0] < delay), size - size // 2
+    return int(low + (peaks[low, 0] < delay))
 
 
 @inner
@@ -91,14 +140,28 @@ def claim_peaks(reports: PeakLists, link: int, fit: LinkFit, claims: Ints, pairs
     score. `pairs` (T, K, 2) is room for each pair's value and q.
     """
     targets, peaks, unit = len(claims), reports.strength.shape[1], reports.unit_information[link]
+    axes, at, periods = (
+        coordinate_count(reports.periods),
+        reports.coordinates[link],
+        reports.periods,
+    )
     for t in range(targets):
-        claims[t], fit.own[t], fit.gradient[2 * t], fit.gradient[2 * t + 1] = -1, 0.0, 0.0, 0.0
-        for b in range(2 * targets):
-            fit.information[2 * t, b] = fit.information[2 * t + 1, b] = 0.0
+        claims[t], fit.own[t] = -1, 0.0
+        for a in range(axes * t, axes * t + axes):
+            fit.gradient[a] = 0.0
+            for b in range(axes * targets):
+                fit.information[a, b] = 0.0
         for k in range(peaks):
-            x = reports.coordinates[link, k, 0] - fit.coordinates[t, 0]
-            y = reports.coordinates[link, k, 1] - fit.coordinates[t, 1]
-            q = (unit[0, 0] * x * x + 2 * unit[0, 1] * x * y + unit[1, 1] * y * y) / 2
+            q = 0.0
+            for i in range(axes):
+                x = _offset(periods, link, i, at[k, i] - fit.coordinates[t, i])
+                for j in range(axes):
+                    q += (
+                        unit[i, j]
+                        * x
+                        * _offset(periods, link, j, at[k, j] - fit.coordinates[t, j])
+                        / 2
+                    )
             value = _peak_value(reports.rule, reports.strength[link, k], reports.floor[link], q)
             pairs[t, k, 0], pairs[t, k, 1] = value, q
     explained = 0.0
@@ -114,11 +177,11 @@ def claim_peaks(reports: PeakLists, link: int, fit: LinkFit, claims: Ints, pairs
         if reports.rule == AGREEMENT:
             best, weight = math.log(best), weight / (1 + weight * pairs[t, k, 1])
         claims[t], fit.own[t], explained = k, best, explained + best
-        for i in range(2):
-            for j in range(2):
-                fit.information[2 * t + i, 2 * t + j] = weight * unit[i, j]
-                offset = reports.coordinates[link, k, j] - fit.coordinates[t, j]
-                fit.gradient[2 * t + i] += weight * unit[i, j] * offset
+        for i in range(axes):
+            for j in range(axes):
+                fit.information[axes * t + i, axes * t + j] = weight * unit[i, j]
+                offset = _offset(periods, link, j, at[k, j] - fit.coordinates[t, j])
+                fit.gradient[axes * t + i] += weight * unit[i, j] * offset
         for target in range(targets):
             pairs[target, k, 0] = -np.inf
     return explained

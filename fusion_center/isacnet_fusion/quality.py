@@ -29,7 +29,9 @@ def qualities(
     if leaves_too_much(evidence, fit, resolved):
         return [POOR] * len(fit.states)
     # No search over d links' maps beats this on noise, by a union and a Chernoff bound.
-    surprise = axes * float(evidence.space.noise_level(1).max()) - math.log(_WRONGLY_POOR)
+    surprise = min(axes, links) * float(evidence.space.noise_level(1).max()) - math.log(
+        _WRONGLY_POOR
+    )
     sure = links + surprise + math.sqrt(2 * links * surprise)
     found = []
     for target, score in enumerate(fit.own.sum(0).tolist()):
@@ -62,7 +64,7 @@ def leaves_too_much(evidence: Evidence, fit: Fit, resolved: bool) -> bool:
 
 
 def _share_a_peak(coordinates: Floats, claimed: Bools) -> Bools:
-    """(l,) where two targets (l, T, 2) have made one peak, which then lies between them."""
+    """(l,) where two targets (l, T, C) have made one peak, which then lies between them."""
     near = np.linalg.norm(coordinates[:, :, None] - coordinates[:, None], axis=-1) < _MERGED_BINS
     return np.asarray((near & claimed[:, :, None] & ~claimed[:, None]).any((1, 2)))
 
@@ -70,14 +72,14 @@ def _share_a_peak(coordinates: Floats, claimed: Bools) -> Bools:
 def is_ghost(evidence: Evidence, fit: Fit, target: int, threshold: float) -> bool:
     """Any d links agree on some state, so what strong echoes leave there makes no target.
 
-    The other links must bring half of their share of the threshold, unless the radar equation
-    says that they cannot.
+    With arrays it takes fewer: as many as fix a position. The other links must bring half of their
+    share of the threshold, unless the radar equation says that they cannot.
     """
     space, echoes = evidence.space, evidence.echo_links
     links, axes = len(space.links), space.dimensions
     excess: Floats = fit.own[:, target] - (np.arange(links) < echoes)  # noise gives an echo 1
     order = np.argsort(-excess)
-    strong, others = order[:axes], order[axes:]
+    strong, others = np.split(order, [np.searchsorted(space.measures[order].cumsum(), axes) + 1])
     share = (threshold - echoes) * len(others) / links / 2
     if not len(others) or excess[others].sum() >= share:
         return False

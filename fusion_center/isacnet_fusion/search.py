@@ -48,7 +48,7 @@ class Search:
 
     def __call__(self, evidence: Evidence, at_least: float = -np.inf) -> Found:
         """Past the usual beam, each pass widens it while it leaves out a box that promises more."""
-        space, reports, ceilings = evidence.space, evidence.reports, evidence.ceilings
+        space, reports, ceilings = evidence.space, evidence.lists, evidence.ceilings
         links, usual = len(space.links), _BEAM[space.dimensions]
         weight, past_noise = np.ones(links), SURE_STRENGTH + _NOISE_PROMISE * links
         if reports.rule == LIKELIHOOD:

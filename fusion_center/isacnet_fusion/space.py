@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from isacnet_model import bounds
 from isacnet_model.arrays import Bools, Floats, Ints
 from isacnet_model.consistency import NEAREST_STATION_M
 from isacnet_model.geometry import Deployment, position_of, velocity_of
 from isacnet_signal.correlator import Correlator
 
-Rectangle = tuple[float, float, float, float]  # delay and its half-width, then Doppler, in bins
+Rectangle = tuple[float, float, float, float]  # two coordinates in bins, each then its half-width
 _FLAT = 0.3  # stations this thin, over their width, may give a near mirror image
 
 
@@ -20,10 +21,11 @@ class Frame(NamedTuple):
     stations_m: Floats  # (S, 3); in a planar search, z counts from the plane
     ends: Ints  # (l, 2) each link's stations
     bin_sizes: Floats  # (2,) m per delay bin, and m/s per Doppler bin
-    sharpness: Floats  # (l, 2) a peak falls by (sharpness x offset in bins)^2 / 2 of its height
+    sharpness: Floats  # (l, C) a peak falls by (sharpness x offset in bins)^2 / 2 of its height
     area_m: Floats  # (d, 2)
     max_speed_mps: float
     margins: Floats  # (2,) how far an estimate may pass those two, in m and m/s
+    angle_axes: Floats | None  # (l, 2, 3) from a direction to each link's angles, if it has any
 
 
 class Space:
@@ -32,6 +34,13 @@ class Space:
         self.deployment, self.links, self._correlator = deployment, links, correlator
         self.pilots = pilots = correlator.pilots
         self.dimensions, self.tx = deployment.dimensions, deployment.link_tx[links]
+        self._rx, self.periods = deployment.link_rx[links], deployment.periods[links]
+        self.unit_information = bounds.link_unit_information(deployment, pilots.unit_information)[
+            links
+        ]
+        self.unit_covariance = bounds.unit_covariance(self.unit_information)
+        self.measures = deployment.position_measures[links]  # (l,) d of them fix a position
+        self._noise_levels: dict[float, Floats] = {}
         stations_m = deployment.stations_m.copy()
         stations_m[:, 2] -= deployment.plane_height_m * (self.dimensions == 2)
         # A state may leave the search a little, so that a target on its edge is not biased.
@@ -40,10 +49,11 @@ class Space:
             stations_m,
             deployment.link_ends[links],
             deployment.bin_sizes,
-            np.sqrt(np.diagonal(pilots.unit_information[self.tx], axis1=1, axis2=2)).copy(),
+            np.sqrt(np.diagonal(self.unit_information, axis1=1, axis2=2)).copy(),
             deployment.area_m,
             float(deployment.max_speed_mps),
             np.minimum(deployment.bin_sizes, extents) / 4,
+            deployment.angle_axes[self._rx] if deployment.has_arrays else None,
         )
 
     def holds(self, states: Floats) -> Bools:
@@ -71,12 +81,25 @@ class Space:
 
     def noise_level(self, chance: float) -> Floats:
         """(l,) the strength that a link's map of noise reaches with that chance."""
-        return self._correlator.noise_level(chance)[self.tx]
+        if chance not in self._noise_levels:
+            by_rx = [self._correlator.noise_level(chance, one) for one in self.deployment.apertures]
+            self._noise_levels[chance] = np.array(by_rx)[self._rx, self.tx]
+        return self._noise_levels[chance]
+
+    def can_fix(self, links: Bools) -> bool:
+        """Whether these links (l,) measure as many things about a position as it has axes."""
+        return bool(self.measures[links].sum() >= self.dimensions)
+
+    def antenna_gain(self, states: Floats) -> Floats:
+        """(..., l) of the patterns and of the array, towards states (..., 2d)."""
+        gain = self.deployment.pattern_gain(position_of(states)) * self.deployment.link_elements
+        return np.asarray(gain[..., self.links])
 
     def relative_strength(self, state: Floats) -> Floats:
         """(l,) in proportion to the strengths that the radar equation gives a target there."""
         legs_m = np.maximum(self.deployment.distances_m(position_of(state)), NEAREST_STATION_M)
-        return np.asarray(self.pilots.total_power_w[self.tx] / legs_m.prod(0)[self.links] ** 2)
+        power_w = self.pilots.total_power_w[self.tx] * self.antenna_gain(state)
+        return np.asarray(power_w / legs_m.prod(0)[self.links] ** 2)
 
     @cached_property
     def _mirror(self) -> tuple[Floats, Floats] | None:

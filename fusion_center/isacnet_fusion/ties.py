@@ -13,29 +13,51 @@ from isacnet_fusion.evidence import Evidence
 from isacnet_fusion.likelihood import Fit
 from isacnet_fusion.search import TIE
 from isacnet_fusion.space import Space
+from isacnet_model import bounds
 from isacnet_model.arrays import Bools, Floats
 
 _DISTINCT = 5**2  # in variances
+_SHADED = 10  # an image that the antennas' patterns make this much weaker is not believed
 _ALIKE = 0.5  # two paths whose echoes share this much of their power are not resolved
 
 
 def settle_ties(evidence: Evidence, best: Fit, rivals: Iterable[Floats]) -> tuple[Fit, Bools]:
     """The fit to report, and which of its targets (T,) a rival (T, 2d) leaves in doubt."""
-    space, tied = evidence.space, []
+    space, tied, best = evidence.space, [], with_speed_limit(evidence, best)
     for states in rivals:
         if unmatched(best, states).any() and _sound_alike(space, best, states):
             tied.append(states)
-    # Where only one of them lies in the search proper, the area has decided.
-    inside = [
-        states for states in tied if space.holds(states).sum() > space.holds(best.states).sum()
-    ]
-    if inside:
-        best = evidence.refine(inside[0])
+    for states in tied:
+        if _prevails(space, states, best.states):
+            best = with_speed_limit(evidence, evidence.refine(states))
     doubt = np.zeros(len(best.states), bool)
     for states in tied:
-        if space.holds(states).sum() >= space.holds(best.states).sum():
+        if not _prevails(space, best.states, states):
             doubt |= unmatched(best, states)
     return best, doubt
+
+
+def _prevails(space: Space, states: Floats, others: Floats) -> bool:
+    """Whether the area decides for states (T, 2d) over as many others, or else the patterns do."""
+    if inside := int(space.holds(states).sum()) - int(space.holds(others).sum()):
+        return inside > 0
+    ours, theirs = (np.log(space.antenna_gain(one).sum(-1)).sum() for one in (states, others))
+    return bool(ours - theirs > np.log(_SHADED))
+
+
+def with_speed_limit(evidence: Evidence, fit: Fit) -> Fit:
+    """With 0 for each component of a velocity that no link shows, and the top speed as its spread.
+
+    That takes arrays: without them, the links that fix a position show the whole velocity.
+    """
+    deployment, size = evidence.space.deployment, fit.states.shape[1]
+    if not deployment.has_arrays or not (blind := bounds.blind_velocities(fit.blocks)).any():
+        return fit
+    fit = evidence.fit_at(fit.states - np.matvec(blind, fit.states))
+    for t, projection in enumerate(blind):
+        own = slice(t * size, (t + 1) * size)
+        fit.information[own, own] += projection * 3 / deployment.max_speed_mps**2
+    return fit
 
 
 def is_tie(best: Fit, other: Fit) -> bool:
@@ -59,7 +81,10 @@ def _sound_alike(space: Space, fit: Fit, states: Floats) -> bool:
     for link, tx in enumerate(space.tx.tolist()):
         own = pilots.spans[tx]
         offset = theirs[:, link, None] - fit.coordinates[link]
-        shared = np.exp(1j * offset @ pilots.turn[own].T) @ pilots.power_w[own]
+        shared = np.exp(1j * offset[..., :2] @ pilots.turn[own].T) @ pilots.power_w[own]
+        if space.deployment.has_arrays:
+            aperture = space.deployment.apertures[space.deployment.link_rx[space.links[link]]]
+            shared *= aperture.steering(offset[..., 2:]).mean(-1)
         if (np.abs(shared).max(1) ** 2 < _ALIKE * pilots.total_power_w[tx] ** 2).any():
             return False
     return True

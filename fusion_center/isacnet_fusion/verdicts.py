@@ -38,8 +38,8 @@ def least_squares_verdict(evidence: Evidence, weighted: bool) -> Verdict:
     strength = np.maximum(reports.strength[:, :1], 1e-30)
     information = weight = reports.unit_information * strength[..., None]
     if not weighted:
-        # Metres and metres per second. The common factor only sets when refinement stops.
-        metric = np.diag(space.deployment.bin_sizes**2)
+        # The common factor only sets when refinement stops.
+        metric = bounds.plain_weights(space.deployment)
         weight = metric * information.max() / metric.max()
     first, unit = reports.coordinates[:, :1].copy(), weight / strength[..., None]
     plain = reports._replace(
@@ -54,4 +54,6 @@ def least_squares_verdict(evidence: Evidence, weighted: bool) -> Verdict:
     (estimate,) = verdict.estimates
     jacobian = space.deployment.linearise(estimate.state)[1][space.links]
     covariance = bounds.unweighted_covariance(space.deployment, jacobian, information)
+    if not np.isfinite(covariance).all():  # with too few links to disagree, weights change nothing
+        return verdict
     return replace(verdict, estimates=(replace(estimate, covariance=covariance),))

@@ -130,13 +130,15 @@ class Scorer:
     ) -> Bounds:
         """From the links that took part, at the noise that their codec left them with.
 
-        For n targets, of any frames: gains and noise (n, L), and Jacobians (n, L, 2, 2d).
+        For n targets, of any frames: gains and noise (n, L), and Jacobians (n, L, C, 2d).
         """
         deployment, links = self._deployment, np.flatnonzero(np.isfinite(noise_w[0]))
         tx = deployment.link_tx[links]
         # `take` lays its result out alike for any n, and so sums are taken in the same order.
         snr = gain.take(links, 1) * (pilots.total_power_w[tx] / noise_w.take(links, 1))
-        information: Floats = snr[..., None, None] * pilots.unit_information[tx]
+        snr *= deployment.link_elements[links]
+        unit = bounds.link_unit_information(deployment, pilots.unit_information)
+        information: Floats = snr[..., None, None] * unit[links]
         covariance = bounded(mode, BoundContext(deployment, jacobian.take(links, 1), information))
         if covariance is None:
             return [_NO_BOUNDS] * len(gain)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from isacnet_model.aperture import Aperture
 from isacnet_model.arrays import Bools, Floats
 from isacnet_model.geometry import Deployment, position_of, velocity_of
 from isacnet_model.link_budget import LinkBudget
@@ -30,18 +31,26 @@ def unit_information(power_w: Floats) -> Floats:
     return np.asarray(8 * np.pi**2 * np.stack(rows, -2))
 
 
-def link_unit_information(deployment: Deployment, by_tx: Floats) -> Floats:
-    """From `unit_information` (P, 2, 2) to each link's (L, C, C), at SNR 1 over all its elements.
+def unit_covariance(information: Floats) -> Floats:
+    """The inverse of a link's information, huge but finite along an axis that it cannot see."""
+    return np.asarray(np.linalg.inv(information + 1e-9 * np.eye(information.shape[-1])))
+
+
+def with_angles(by_tx: Floats, aperture: Aperture) -> Floats:
+    """From `unit_information` (P, 2, 2) to one receiver's (P, 4, 4), at SNR 1 over all elements.
 
     Elements are counted from their middle, which uncouples the angles from delay and Doppler.
     """
+    information = np.zeros((len(by_tx), 4, 4))
+    information[:, :2, :2], information[:, 2:, 2:] = by_tx, aperture.unit_information
+    return information
+
+
+def link_unit_information(deployment: Deployment, by_tx: Floats) -> Floats:
+    """From `unit_information` (P, 2, 2) to every link's (L, C, C)."""
     if not deployment.has_arrays:
         return by_tx[deployment.link_tx]
-    information = np.zeros((deployment.link_count, 4, 4))
-    information[:, :2, :2] = by_tx[deployment.link_tx]
-    by_rx = np.array([one.unit_information for one in deployment.apertures])
-    information[:, 2:, 2:] = by_rx[deployment.link_rx]
-    return information
+    return np.concatenate([with_angles(by_tx, one) for one in deployment.apertures])
 
 
 def link_information(deployment: Deployment, power_w: Floats, gain: Floats) -> Floats:
@@ -114,12 +123,12 @@ def plain_weights(deployment: Deployment) -> Floats:
 def unweighted_covariance(deployment: Deployment, jacobian: Floats, information: Floats) -> Floats:
     """(..., 2d, 2d) of least squares with `plain_weights`."""
     weight, ones = plain_weights(deployment), np.eye(jacobian.shape[-2])
-    information = information + ones * ~jacobian.any(-1)[..., None]  # an angle that is always 0
-    known = is_observable(information)[..., None, None]
+    information = information + ones * ~np.any(jacobian, -1, keepdims=True)  # an angle that is 0
+    known = is_observable(information).reshape(*information.shape[:-2], 1, 1)
     noise = np.linalg.inv(np.where(known, information, ones))
     spread = state_information(jacobian, weight @ noise @ weight)
     normal = state_information(jacobian, weight)
-    finite: Bools = np.isfinite(covariance_of(normal)) & np.all(known, -3)
+    finite = np.asarray(np.isfinite(covariance_of(normal)) & np.all(known, -3))
     normal = np.where(
         finite[..., :1, :1], with_blind_velocities_known(normal), np.eye(len(normal.T))
     )

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from isacnet_model.arrays import Complexes, Floats, Ints
-from isacnet_model.bounds import unit_information
+from isacnet_model.bounds import unit_covariance, unit_information
 from isacnet_model.streams import Stream, qpsk
 
 
@@ -79,8 +79,8 @@ class Pilots:
 
     @cached_property
     def unit_covariance(self) -> Floats:
-        """(P, 2, 2) its inverse, which is huge but finite along an axis that a mask cannot see."""
-        return np.linalg.inv(self.unit_information + 1e-9 * np.eye(2))
+        """(P, 2, 2)"""
+        return unit_covariance(self.unit_information)
 
     @cached_property
     def spans(self) -> list[slice]:

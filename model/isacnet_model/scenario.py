@@ -379,6 +379,11 @@ class Scenario(Table):
         return [f"rx{q + 1}" for q in range(len(self.rx))]
 
     @property
+    def most_elements(self) -> int:
+        """At one receiver."""
+        return max(rx.array.rows * rx.array.columns if rx.array else 1 for rx in self.rx)
+
+    @property
     def node_names(self) -> list[str]:
         return [*self.tx_names, *self.rx_names, "fusion", "planner"]
 

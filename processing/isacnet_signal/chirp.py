@@ -14,7 +14,7 @@ _FFT_COST = 6
 class ChirpTransform:
     """Values z (..., P, A, V) to the sums over A of z exp(-j turn delay), (..., P, D, V).
 
-    Row a lies k subcarriers from the first, and cell i at the delay i step. The identity
+    Row a lies k strides from the first, and cell i at the delay i step. The identity
     2 k i = k^2 + i^2 - (i - k)^2 turns the sum into a convolution with a chirp.
     """
 
@@ -24,13 +24,15 @@ class ChirpTransform:
 
         self._fft, self._delays = fft, window.shape[0]
         places = np.rint((turn - turn[:, :1]) * subcarriers / (2 * np.pi)).astype(int)
-        span = int(places.max()) + 1
+        stride = max(int(np.gcd.reduce(places, None)), 1)  # a comb needs no room for its gaps
+        places //= stride
+        span, turn_per_cell = int(places.max()) + 1, window.step[0] * stride / subcarriers
         self._length = fft.next_fast_len(span + self._delays - 1)
         self._rows = [np.flatnonzero(np.diff(own, prepend=-1) > 0) for own in places]
         self._places = [own[rows] for own, rows in zip(places, self._rows, strict=True)]
 
         def chirp(index: Floats) -> Complexes:
-            return np.asarray(np.exp(-1j * np.pi * window.step[0] / subcarriers * index**2))
+            return np.asarray(np.exp(-1j * np.pi * turn_per_cell * index**2))
 
         lag = np.arange(self._length, dtype=float)
         lag[self._delays :] -= self._length

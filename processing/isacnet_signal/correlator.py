@@ -9,18 +9,29 @@ from functools import cached_property
 
 import numpy as np
 
+from isacnet_model.aperture import Aperture
 from isacnet_model.arrays import Complexes, Floats, Ints
+from isacnet_model.bounds import unit_covariance, with_angles
 from isacnet_model.pilots import Pilots
-from isacnet_signal.kernels import Kernel, kernel_for
+from isacnet_signal.kernels import GridKernel, Kernel, kernel_for
 from isacnet_signal.window import Window
 
 FALSE_PATHS = 0.02  # per map of noise
 
 
-def noise_peak_count(area_bins2: float, unit_information: Floats) -> Floats:
-    """C (...) such that noise gives about C u exp(-u) peaks above strength u in that area."""
+def noise_peaks(
+    area_bins2: float, unit_information: Floats, aperture: Aperture | None = None
+) -> tuple[Floats, float]:
+    """C (...) and n, such that noise gives about C u^n exp(-u) peaks above strength u.
+
+    That is in an area of delay and Doppler, for masks (..., 2, 2), and over all angles.
+    """
     spread = np.sqrt(np.maximum(np.linalg.det(unit_information), 0))
-    return np.asarray(np.maximum(area_bins2 * spread / (2 * np.pi), 1))
+    count = np.maximum(area_bins2 * spread / (2 * np.pi), 1)
+    if aperture is None:
+        return count, 1.0
+    by_angle = aperture.shape * np.sqrt(aperture.unit_information.diagonal() / (2 * np.pi))
+    return count * by_angle[by_angle > 0].prod(), 1 + np.count_nonzero(by_angle) / 2
 
 
 class Correlator:
@@ -44,6 +55,7 @@ class Correlator:
         middle = (turn.min(1, keepdims=True) + turn.max(1, keepdims=True)) / 2
         self.turn: Floats = turn - middle  # (P, S, 2)
         self._precision = precision
+        self._noise_levels: dict[tuple[float, Aperture | None], Floats] = {}
         self.origin = window.origin.reshape(-1, len(self.used), 1, 2)
 
     @cached_property
@@ -57,8 +69,18 @@ class Correlator:
 
     @cached_property
     def padded(self) -> "Correlator":
-        """The same for maps that are interpolated: with a border, and in double precision."""
-        return Correlator(self.pilots, self.window.padded(), complex)
+        """The same for maps that are interpolated: with a border."""
+        return Correlator(self.pilots, self.window.padded())
+
+    def profiles(self, samples: Complexes, receiver: int) -> tuple[Complexes, Complexes]:
+        """An array's samples (K, R) to delay profiles (P, D, J, K) and weights (P, V, J)."""
+        by_re = samples.T.take(self.take.ravel(), 0).astype(np.complex64, copy=False)
+        by_re *= self.matched[receiver].reshape(-1, 1).astype(np.complex64)
+        return self._grid_kernel.profiles(by_re), self._grid_kernel.tone_weights
+
+    @cached_property
+    def _grid_kernel(self) -> GridKernel:
+        return GridKernel(self.turn, self.used, self.window, self.pilots.shape[0], np.complex64)
 
     @cached_property
     def ambiguity(self) -> tuple[Complexes, Complexes]:
@@ -73,15 +95,15 @@ class Correlator:
         moments = np.stack([delay**0, delay, doppler, delay**2, delay * doppler, doppler**2], -1)
         return table.correlation, np.einsum("ps,psk->pk", np.abs(self.waveform) ** 2, moments)
 
-    def noise_level(self, chance: float) -> Floats:
-        """(P,) the strength that a map of noise reaches with that chance."""
-        level = np.maximum(np.log(self._noise_peaks / chance), 1)
-        return np.asarray(level + np.log(level + np.log(level)))
-
-    @cached_property
-    def _noise_peaks(self) -> Floats:
-        area_bins2 = self.window.cells * float(self.window.step.prod())
-        return noise_peak_count(area_bins2, self.pilots.unit_information)
+    def noise_level(self, chance: float, aperture: Aperture | None = None) -> Floats:
+        """(P,) the strength that a map of noise reaches with that chance, or that many times."""
+        if (known := self._noise_levels.get((chance, aperture))) is None:
+            area_bins2 = self.window.cells * float(self.window.step.prod())
+            count, power = noise_peaks(area_bins2, self.pilots.unit_information, aperture)
+            level = np.maximum(np.log(count / chance), 1)
+            known = level + power * np.log(level + power * np.log(level))
+            self._noise_levels[chance, aperture] = known
+        return known
 
     def by_link(self, samples: Complexes) -> Complexes:
         """Samples (B, R) as a padded column for each link, (B * P, S, 1)."""
@@ -98,6 +120,8 @@ class Echoes:
     Row b is what receiver `receivers[b]` of the correlator's window heard; its P links follow
     each other, so that there are l = B * P links in all.
     """
+
+    aperture: Aperture | None = None
 
     def __init__(self, correlator: Correlator, samples: Complexes, receivers: Ints) -> None:
         self.correlator, self.samples, self.receivers = correlator, samples, receivers
@@ -129,7 +153,19 @@ class Echoes:
     @property
     def noise_ceiling(self) -> Floats:
         """(l,) the strength that a map of noise seldom reaches."""
-        return self.correlator.noise_level(FALSE_PATHS)[self.tx]
+        return self.noise_level(FALSE_PATHS)
+
+    def noise_level(self, chance: float) -> Floats:
+        return self.correlator.noise_level(chance, self.aperture)[self.tx]
+
+    @property
+    def unit_information(self) -> Floats:
+        """(l, C, C) at a strength of 1."""
+        return self.correlator.pilots.unit_information[self.tx]
+
+    @property
+    def unit_covariance(self) -> Floats:
+        return self.correlator.pilots.unit_covariance[self.tx]
 
     def strength_at(self, coordinates: Floats) -> tuple[Floats, Floats]:
         """Coordinates (C, l, 2) to strengths (C, l) and their gradients (C, l, 2)."""
@@ -142,3 +178,44 @@ class Echoes:
     def tx(self) -> Ints:
         """(l,) each link's transmitter."""
         return np.arange(len(self.origin)) % len(self.correlator.used)
+
+
+class ArrayEchoes(Echoes):
+    """One receiver's, in a network with arrays: a row for each of its K elements, and P links."""
+
+    aperture: Aperture
+
+    def __init__(
+        self, correlator: Correlator, samples: Complexes, receiver: int, aperture: Aperture
+    ) -> None:
+        super().__init__(correlator, samples, np.full(len(samples), receiver))
+        self.receiver, self.aperture = receiver, aperture
+        self.origin = self.origin[: len(correlator.used)]
+
+    def with_samples(self, samples: Complexes) -> "ArrayEchoes":
+        return ArrayEchoes(self.correlator, samples, self.receiver, self.aperture)
+
+    def steered(self, angles: Floats) -> Echoes:
+        """The elements combined into one row, each link's towards its own angles (P, 2)."""
+        weights = self.aperture.steering(angles).conj() / np.sqrt(len(self.samples))
+        spans = self.correlator.pilots.spans
+        row = [own @ self.samples[:, span] for own, span in zip(weights, spans, strict=True)]
+        return Echoes(self.correlator, np.concatenate(row)[None], self.receivers[:1])
+
+    @cached_property
+    def maps(self) -> Floats:
+        """(P, D, V) in each cell, the strength in its strongest beam, of two to a bin."""
+        axes = [np.arange(2 * count - (count == 1)) / 2 for count in self.aperture.shape]
+        beams = self.aperture.steering(np.stack(np.meshgrid(*axes), -1).reshape(-1, 2)).conj()
+        beams = (beams / np.sqrt(len(self.samples))).astype(np.complex64)
+        by_link = self.correlation.reshape(len(self.samples), len(self.tx), -1).swapaxes(0, 1)
+        highest = np.array([np.abs(beams @ cells).max(0) for cells in by_link])
+        return np.asarray(highest.reshape(-1, *self.correlator.window.shape) ** 2)
+
+    @property
+    def unit_information(self) -> Floats:
+        return with_angles(self.correlator.pilots.unit_information, self.aperture)
+
+    @property
+    def unit_covariance(self) -> Floats:
+        return unit_covariance(self.unit_information)

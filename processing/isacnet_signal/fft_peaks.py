@@ -6,7 +6,7 @@ from isacnet_model.arrays import Floats, Ints
 from isacnet_model.bounds import lattice_covariance
 from isacnet_model.geometry import Deployment
 from isacnet_model.pilots import Pilots
-from isacnet_signal.correlator import Correlator, Echoes
+from isacnet_signal.correlator import ArrayEchoes, Correlator, Echoes
 from isacnet_signal.peaks import Peaks, peaks_with_covariance
 from isacnet_signal.summits import ml_peaks
 from isacnet_signal.window import CELLS_PER_BIN, Window
@@ -27,6 +27,18 @@ class FftExtractor:
             self._coarse = Correlator(pilots, window.only(links))
 
     def peaks(self, echoes: Echoes) -> Peaks:
+        """An array is first steered to the exact angles of each link's highest peak."""
+        if not isinstance(echoes, ArrayEchoes):
+            return self._on_the_lattice(echoes)
+        exact = ml_peaks(echoes)
+        found = self._on_the_lattice(echoes.steered(exact.coordinates[:, 0, 2:]))
+        exact.coordinates[..., :2], exact.covariance[:, :2, :2] = (
+            found.coordinates,
+            found.covariance,
+        )
+        return Peaks(exact.coordinates, found.strength, exact.covariance)
+
+    def _on_the_lattice(self, echoes: Echoes) -> Peaks:
         if self._coarse is None:
             near = ml_peaks(echoes, _RIVAL_PEAKS).coordinates.swapaxes(0, 1)
             cells, strength = self._best_around(echoes, near)

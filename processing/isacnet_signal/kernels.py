@@ -5,6 +5,7 @@ c = sum of z exp(-j turn . offset), with `turn` (P, S, 2) in radians per bin.
 """
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -12,6 +13,8 @@ import numpy as np
 from isacnet_model.arrays import Bools, Complexes, Floats
 from isacnet_signal.chirp import ChirpTransform
 from isacnet_signal.window import Window
+
+_MOST_TONES = 512  # beyond it, finding them takes longer than they save
 
 
 class Kernel(Protocol):
@@ -38,6 +41,24 @@ def kernel_for(
 def _steering(turn: Floats, offsets: Floats, precision: type) -> Complexes:
     """Turns (P, A) and offsets (D,) in bins to exp(-j turn offset), (P, A, D)."""
     return np.asarray(np.exp(-1j * turn[..., None] * offsets), precision)
+
+
+def _tones(turn: Floats, window: Window, precision: type) -> tuple[Complexes, Complexes]:
+    """The Doppler steering of B symbols (P, B), as a product (P, B, J) (P, J, V) with a small J.
+
+    A few more tones than the window has bins span it to the last digit. In its rough cells the
+    product departs from the steering, but stays as smooth.
+    """
+    steering, rough = _steering(turn, window.offsets[1], complex), window.rough_cells
+    symbols, dopplers = steering.shape[1:]
+    if min(symbols, dopplers) <= _MOST_TONES:
+        read = steering[..., rough : dopplers - rough]
+        tones, strengths, _ = np.linalg.svd(read, full_matrices=False)
+        needed = strengths > 4 * np.finfo(precision).eps * strengths[:, :1]
+        tones = tones[..., : needed.sum(1).max()]
+    else:
+        tones = np.tile(np.eye(symbols), (len(turn), 1, 1))
+    return tones.astype(precision), (tones.conj().mT @ steering).astype(precision)
 
 
 class ListKernel:
@@ -78,17 +99,13 @@ class GridKernel:
         self._sources[cells[used]] = np.flatnonzero(used)
 
         delay_turn, doppler_turn = turns[:, :rows, 0], turns[:, :columns, 1]
-        self._doppler_steering = _steering(doppler_turn, window.offsets[1], precision)
-        delays, dopplers = window.shape
+        self._tones, self._to_dopplers = _tones(doppler_turn, window, precision)
         self._to_delays: Callable[[Complexes], Complexes]
         if ChirpTransform.pays(rows, subcarriers, window):
             self._to_delays = ChirpTransform(delay_turn, subcarriers, window, precision)
-            self._delay_first = columns < dopplers
         else:
             steering = _steering(delay_turn, window.offsets[0], precision).mT.copy()
             self._to_delays = steering.__matmul__
-            first, last = delays * columns * (rows + dopplers), dopplers * rows * (columns + delays)
-            self._delay_first = first < last
         self._delay_rate = -1j * delay_turn[:, None, :]
         self._doppler_rate = -1j * doppler_turn[:, :, None]
         self._delay_moments = np.concatenate([np.ones_like(self._delay_rate), self._delay_rate], 1)
@@ -101,10 +118,21 @@ class GridKernel:
         return padded.take(self._sources, 1).reshape(-1, *self._shape)
 
     def on_cells(self, arranged: Complexes) -> Complexes:
-        grid = arranged.astype(self._doppler_steering.dtype, copy=False)
-        if self._delay_first:
-            return self._to_delays(grid) @ self._doppler_steering
-        return self._to_delays(grid @ self._doppler_steering)
+        grid = arranged.astype(self._tones.dtype, copy=False)
+        return self._to_delays(grid @ self._tones) @ self._to_dopplers
+
+    def profiles(self, matched: Complexes) -> Complexes:
+        """Samples (P S, K) to each tone's and element's delay profile, (P, D, J, K)."""
+        grid = matched.take(self._sources, 0, mode="clip")
+        grid[self._sources == len(matched)] = 0
+        by_tone = self._tones.mT[:, None] @ grid.reshape(*self._shape, -1)
+        profiles = self._to_delays(by_tone.reshape(*self._shape[:2], -1))
+        return profiles.reshape(*profiles.shape[:2], *by_tone.shape[2:])
+
+    @cached_property
+    def tone_weights(self) -> Complexes:
+        """(P, V, J) how much of each tone is in each of the window's Dopplers."""
+        return np.ascontiguousarray(self._to_dopplers.mT, complex)
 
     def at(self, arranged: Complexes, offset: Floats) -> Complexes:
         by_delay = np.exp(self._delay_rate * offset[..., :1]) * self._delay_moments

@@ -14,9 +14,9 @@ _WEAKEST = 1e-20
 class Peaks:
     """Up to K peaks per link, strongest first. An empty place has strength 0."""
 
-    coordinates: Floats  # (l, K, 2) in bins
+    coordinates: Floats  # (l, K, C) in bins
     strength: Floats  # (l, K)
-    covariance: Floats  # (l, 2, 2) of the first peak; the others' go as 1 / strength
+    covariance: Floats  # (l, C, C) of the first peak; the others' go as 1 / strength
 
     @classmethod
     def ranked(cls, coordinates: Floats, strength: Floats, unit_covariance: Floats) -> "Peaks":
@@ -32,7 +32,7 @@ class Peaks:
         """The links of all, padded to one count of peaks."""
         covariance = np.concatenate([part.covariance for part in parts])
         shape = (len(covariance), max(part.strength.shape[1] for part in parts))
-        coordinates, strength, row = np.zeros((*shape, 2)), np.zeros(shape), 0
+        coordinates, strength, row = np.zeros((*shape, covariance.shape[2])), np.zeros(shape), 0
         for part in parts:
             rows, count = part.strength.shape
             coordinates[row : row + rows, :count] = part.coordinates
@@ -42,4 +42,4 @@ class Peaks:
 
 
 def peaks_with_covariance(echoes: Echoes, coordinates: Floats, strength: Floats) -> Peaks:
-    return Peaks.ranked(coordinates, strength, echoes.correlator.pilots.unit_covariance[echoes.tx])
+    return Peaks.ranked(coordinates, strength, echoes.unit_covariance)

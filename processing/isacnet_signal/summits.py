@@ -1,28 +1,73 @@
 """The highest peaks of each link's map, each at its exact maximum."""
 
+from functools import lru_cache
+
 import numpy as np
 
-from isacnet_model.arrays import Complexes, Floats
+from isacnet_model.arrays import Complexes, Floats, Ints
+from isacnet_signal.beams import LISTED, scanned
 from isacnet_signal.compiled import compiled, inner
 from isacnet_signal.correlator import Echoes
 from isacnet_signal.interpolation import REACH, TAPS, interpolate
+from isacnet_signal.path_climb import lone_paths
 from isacnet_signal.peaks import Peaks, peaks_with_covariance
+from isacnet_signal.profiles import Profiles
 from isacnet_signal.tables import Tables, tables_of
 from isacnet_signal.window import CELLS_PER_BIN, PADDING_CELLS
 
 _LONGEST_STEP_BINS = 0.2
 _MOST_STEPS = 12
+TRIED_PEAKS = 48  # of those that a scan has listed
+_BESIDE_BINS = 0.4 * np.concatenate([np.eye(4), -np.eye(4)])  # where a main lobe is steepest
+_RIVALS = 2  # more are climbed than are asked for, since the lattice may hide which is higher
+
+
+@lru_cache(1)
+def scanned_tables(echoes: Echoes) -> Tables:
+    """With arrays, their peaks are listed."""
+    if (tables := tables_of(echoes)).profiles is None:
+        return tables
+    return scanned(tables, np.arange(len(tables.tx)), echoes.noise_level(LISTED))
 
 
 def ml_peaks(echoes: Echoes, count: int = 1) -> Peaks:
-    return peaks_with_covariance(echoes, *summits(tables_of(echoes), count))
+    return peaks_with_covariance(echoes, *summits(scanned_tables(echoes), count))
 
 
-def summits(tables: Tables, count: int) -> tuple[Floats, Floats]:
-    """Coordinates (l, K, 2) and strengths (l, K), by the height of their cells; 0 is no peak."""
+def summits(tables: Tables, count: int, links: Ints | None = None) -> tuple[Floats, Floats]:
+    """Coordinates (l, K, C) and strengths (l, K), about in order; 0 is no peak.
+
+    Only the rows of `links` need be filled in.
+    """
+    if tables.profiles is not None:
+        links = np.arange(len(tables.tx)) if links is None else links
+        return _among_listed(tables, tables.profiles, count, links)
     coordinates, strength = np.zeros((len(tables.tx), count, 2)), np.zeros((len(tables.tx), count))
     _find(tables, coordinates, strength, np.empty((2, 3, TAPS)), np.empty(6, complex))
     return coordinates, strength
+
+
+def _among_listed(
+    tables: Tables, profiles: Profiles, count: int, links: Ints
+) -> tuple[Floats, Floats]:
+    """An array's map is not kept. Its peaks lie where a scan found some, or beside a taken path."""
+    beside = (profiles.taken[:, :, None] + _BESIDE_BINS).reshape(len(tables.tx), -1, 4)
+    places = np.concatenate([profiles.peaks[:, :TRIED_PEAKS], beside], 1)
+    is_taken = np.repeat(profiles.amplitude != 0, len(_BESIDE_BINS), 1)
+    tried = np.concatenate([profiles.strength[:, :TRIED_PEAKS] > 0, is_taken], 1)
+    tried &= np.isin(np.arange(len(tried)), links)[:, None]
+    strength = np.zeros(tried.shape)
+    strength[tried] = lone_paths(tables, tried.nonzero()[0], places[tried], False)[1]
+    rows = np.arange(len(tried))[:, None]
+    best = rows, np.argsort(-strength, 1, kind="stable")[:, : count + _RIVALS]
+    places, strength, tried = places[best], strength[best], tried[best]
+    places[tried], strength[tried] = lone_paths(tables, tried.nonzero()[0], places[tried], True)
+    periods = profiles.shape[:, None, None]
+    apart = places[:, :, None] - places[:, None]
+    apart[..., 2:] -= periods * np.rint(apart[..., 2:] / periods)
+    strength[np.tril(np.abs(apart).max(-1) < _LONGEST_STEP_BINS, -1).any(2)] = 0  # one summit
+    best = rows, np.argsort(-strength, 1, kind="stable")[:, :count]
+    return places[best], strength[best]
 
 
 @compiled

@@ -13,6 +13,7 @@ from isacnet_model.geometry import Deployment
 CELLS_PER_BIN = 4
 # Around a window that is interpolated: six for the taps, and two for a state just outside the area.
 PADDING_CELLS = 8
+_ROUGH_CELLS = 5  # of those
 _MARGIN_BINS = 0.4  # keeps a peak at the limit of the search clear of the map's edge
 
 
@@ -23,6 +24,7 @@ class Window:
     origin: Floats  # (links, 2)
     step: Floats  # (2,)
     shape: tuple[int, int]
+    rough_cells: int = 0  # along each edge: they serve to interpolate others, and are not read
 
     @classmethod
     def of_search(cls, deployment: Deployment, step: Floats | None = None) -> Self:
@@ -38,7 +40,7 @@ class Window:
 
     def padded(self) -> "Window":
         shape = (self.shape[0] + 2 * PADDING_CELLS, self.shape[1] + 2 * PADDING_CELLS)
-        return Window(self.origin - PADDING_CELLS * self.step, self.step, shape)
+        return Window(self.origin - PADDING_CELLS * self.step, self.step, shape, _ROUGH_CELLS)
 
     def of_differences(self, links: int) -> "Window":
         """Centred on 0, and wide enough to interpolate the offset between any two of its cells."""

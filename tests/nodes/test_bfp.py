@@ -44,7 +44,7 @@ def test_bit_exact_and_within_one_step(width, values, shift):
 @pytest.mark.parametrize("width", [2, 4, 9, 16])
 def test_samples_come_back_unbiased_with_the_stated_noise(width):
     samples = complex_noise(np.random.default_rng(0), (12_001,), 1e-11).astype(np.complex64)
-    mode, context = built_in(f"slf-bfp{width}"), SimpleNamespace(pilots=SimpleNamespace(tx=samples))
+    mode, context = built_in(f"slf-bfp{width}"), SimpleNamespace(shape=samples.shape)
     decoded = mode.decode(mode.encode(samples, context), context)
     error, noise_w = decoded.values - samples, decoded.added_noise_w
     assert np.mean(np.abs(error) ** 2) == pytest.approx(noise_w.mean(), rel=0.05)

@@ -57,7 +57,7 @@ def test_paths_fitted_on_the_tables_are_those_of_least_squares(res_per_tx, chang
 
     tables = tables_of(echoes)
     paths = resolve_paths(tables, 5, np.full(2, 25.0))
-    rest = without_paths(tables, paths.coordinates, paths.amplitude).correlation.view(complex)
+    rest = without_paths(tables, paths.coordinates, paths.amplitude).correlation.view("c8")
     assert paths.present.tolist() == [3, 3]
     for tx in (0, 1):
         samples, found = echoes.samples[0, pilots.span(tx)], paths.coordinates[tx, :3]
@@ -70,7 +70,7 @@ def test_paths_fitted_on_the_tables_are_those_of_least_squares(res_per_tx, chang
         assert least < np.sum(np.abs(residual(true)) ** 2)
         for nudge in 1e-3 * np.concatenate([np.eye(6), -np.eye(6)]):
             assert np.sum(np.abs(residual(found + nudge.reshape(3, 2))) ** 2) > least - 1e-3
-        cells = np.random.default_rng(1).integers(rest.shape[1:], size=(20, 2))
+        cells = np.random.default_rng(1).integers(5, np.array(rest.shape[1:]) - 5, size=(20, 2))
         left = atoms(pilots, tx, tables.origin[tx] + cells / 4).conj().T @ residual(found)
         assert np.abs(rest[tx, *cells.T]) == pytest.approx(np.abs(left), abs=2e-3)
 

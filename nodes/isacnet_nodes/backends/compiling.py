@@ -18,12 +18,19 @@ _EXERCISES = {
     "descend_nothing": "isacnet_fusion.loading",
     "resolve_nothing": "isacnet_signal.loading",
 }
+_WITH_BEAMS = {"scan_nothing": "isacnet_signal.loading"}
+_WITH_ARRAYS = {
+    "climb_angles": "isacnet_fusion.loading",
+    "descend_angles": "isacnet_fusion.loading",
+    "resolve_nothing": "isacnet_signal.loading",
+}
 
 
 @contextlib.contextmanager
-def compiling() -> Iterator[Callable[[], None]]:
+def compiling(has_arrays: bool = False, uses_beams: bool = False) -> Iterator[Callable[[], None]]:
     """Gives a function that waits for it. What fails here is left to the nodes, which say why."""
-    missing = {name: home for name, home in _EXERCISES.items() if not kernel_cache.is_cached(name)}
+    needed = (_WITH_ARRAYS if has_arrays else _EXERCISES) | (_WITH_BEAMS if uses_beams else {})
+    missing = {name: home for name, home in needed.items() if not kernel_cache.is_cached(name)}
     processes: list[subprocess.Popen[bytes]] = []
 
     def wait() -> None:

@@ -3,8 +3,11 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from isacnet_fusion.received import Contribution, Reports
 from isacnet_model import bounds
+from isacnet_model.aperture import Aperture
 from isacnet_model.arrays import Complexes, Floats
 from isacnet_model.geometry import Deployment
 from isacnet_model.pilots import Pilots
@@ -18,8 +21,8 @@ __all__ = ["BoundContext", "Mode", "Reports", "Samples"]
 class Samples:
     """Decoded samples, with the noise that the codec added to them."""
 
-    values: Complexes  # (R,) in square-root watts
-    added_noise_w: Floats | float  # (R,) or one for all
+    values: Complexes  # ([K,] R) in square-root watts
+    added_noise_w: Floats | float  # of that shape, or one for all
 
 
 @dataclass(frozen=True)
@@ -27,8 +30,8 @@ class BoundContext:
     """The l links that took part, as seen from the states (...) at which a bound is wanted."""
 
     geometry: Deployment
-    jacobian: Floats  # (..., l, 2, 2d) of (delay, Doppler) in bins, by the state in m and m/s
-    information: Floats  # (..., l, 2, 2) Fisher's, of the samples, on (delay, Doppler)
+    jacobian: Floats  # (..., l, C, 2d) of the links' coordinates in bins, by the state in m and m/s
+    information: Floats  # (..., l, C, C) Fisher's, of the samples, on those coordinates
 
     @classmethod
     def of_plan(cls, scenario: Scenario, power_w: Floats, state: Floats) -> "BoundContext":
@@ -39,6 +42,11 @@ class BoundContext:
         """(..., 2d, 2d) the inverse of the sum of J^T F J, for the samples' F or another."""
         given = self.information if information is None else information
         return bounds.fused_covariance(self.jacobian, given)
+
+    def rounded(self, covariance: Floats) -> Floats:
+        """The information (1 + F S)^-1 F of reports that add a covariance S (C, C), in bins."""
+        ones = np.eye(len(covariance))
+        return np.linalg.solve(ones + self.information @ covariance, self.information)
 
 
 class Mode:
@@ -57,14 +65,15 @@ class Mode:
     def encode(self, samples: Complexes, context: Context) -> bytes:
         """At a receiver: one frame's sensing REs, (R,) complex in √W, to the payload.
 
-        An empty payload means that there is nothing to tell.
+        At an array they are (K, R), a row for each element. An empty payload means that there is
+        nothing to tell.
         """
         raise NotImplementedError("a mode needs encode(self, samples, context)")
 
     def decode(self, payload: bytes, context: Context) -> Any:
         """At the fusion center, for each payload that came in time, in the order of the frames.
 
-        Returns samples (R,), `Samples` or `Reports`; or whatever this mode's own `fuse` takes.
+        Returns samples as they were, `Samples` or `Reports`; or what this mode's own `fuse` takes.
         """
         raise NotImplementedError("a mode needs decode(self, payload, context)")
 
@@ -82,7 +91,7 @@ class Mode:
     def check(self, scenario: Scenario) -> None:
         """Raise `InputError` if the mode cannot work in this scenario."""
 
-    def payload_bytes(self, pilots: Pilots, links: int) -> int | None:
+    def payload_bytes(self, pilots: Pilots, links: int, aperture: Aperture) -> int | None:
         """The length of every payload about that many links, if it is fixed."""
         return None
 

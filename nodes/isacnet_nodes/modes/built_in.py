@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 from typing import ClassVar, Self
 
+from isacnet_model.aperture import Aperture
 from isacnet_model.arrays import Floats
 from isacnet_model.errors import InputError
 from isacnet_model.pilots import Pilots
@@ -15,18 +16,22 @@ class Prospect:
     """What a receiver is expected to face."""
 
     pilots: Pilots
-    snr: Floats  # (P,) of its links
+    snr: Floats  # (P,) of its links, over all elements
     searched_bins2: float  # the area of a map
     max_targets: int
+    aperture: Aperture
 
 
 class BuiltIn(Mode):
-    """It keeps no state, and its payloads have a fixed length."""
+    """It keeps no state."""
 
     forms: ClassVar[tuple[str, ...]]  # its names, where a capital letter stands for the size
     sizes: ClassVar[tuple[str, int, int]] = ("", 0, 0)  # what that is called, and its limits
     example_size: ClassVar[int] = 0
     for_auto: ClassVar[tuple[str, ...]] = ()  # the names that `auto` may pick
+    # Kernels are loaded before the first frame, and these tell of more than the network's own.
+    uses_beams: ClassVar[bool] = False
+    searches_at_receivers: ClassVar[bool] = False
 
     def __init__(self, name: str, form: str, size: int) -> None:
         self.name, self.form, self.size = name, form, size

@@ -7,12 +7,23 @@ from functools import cache
 from importlib import import_module
 
 from isacnet_model.errors import InputError
+from isacnet_model.geometry import Deployment
 from isacnet_model.scenario import Scenario
 from isacnet_nodes.modes.base import Mode
 from isacnet_nodes.modes.built_in import BuiltIn
 
 # The files of this folder that define a `Kind`. Where `auto` has a tie, the earlier one wins.
-_KINDS = ("samples", "grid", "block_floats", "top_peaks", "one_peak", "fft_peak", "auto")
+_KINDS = (
+    "samples",
+    "grid",
+    "block_floats",
+    "top_peaks",
+    "one_peak",
+    "fft_peak",
+    "power_profiles",
+    "objects",
+    "auto",
+)
 
 
 @cache
@@ -38,6 +49,10 @@ def built_in(name: str, others: Iterable[str] = ()) -> BuiltIn:
         f"unknown mode {name!r}; {hint}The modes are {', '.join([*forms, *others])}; "
         "one of your own comes in with --plugin"
     )
+
+
+def uses_beams(geometry: Deployment, modes: Iterable[Mode]) -> bool:
+    return geometry.has_arrays or any(isinstance(m, BuiltIn) and m.uses_beams for m in modes)
 
 
 def modes_of(scenario: Scenario, others: Iterable[str] = ()) -> tuple[Mode, ...]:

@@ -24,7 +24,10 @@ def encoded(mode: Mode, samples: Complexes, context: Context) -> bytes:
     payload: object = mode.encode(samples, context)
     if not isinstance(payload, bytes | bytearray | memoryview):
         raise UsersFault(f"encode must return bytes, not {_described(payload)}")
-    payload, longest = bytes(payload), longest_payload_bytes(context.geometry.ofdm)
+    payload, longest = (
+        bytes(payload),
+        longest_payload_bytes(context.geometry.ofdm.res * context.site.aperture.elements),
+    )
     if len(payload) > longest:
         raise UsersFault(f"encode returned {len(payload):,} bytes; the limit is {longest:,}")
     return payload
@@ -34,14 +37,17 @@ def decoded(mode: Mode, payload: bytes, context: Context) -> Contribution:
     pilots, content = context.pilots, mode.decode(payload, context)
     noise_w = np.full(len(pilots.counts), context.noise_w)
     if isinstance(content, Samples):
-        added_w = _numbers(content.added_noise_w, "decode's added_noise_w", pilots.tx.shape, ())
+        added_w = _numbers(content.added_noise_w, "decode's added_noise_w", context.shape, ())
+        added_w = np.abs(added_w).mean(0) if added_w.ndim > 1 else np.abs(added_w)
         # A matched filter weights each RE's noise by its pilot's power.
-        weighted_w = pilots.sum_by_tx(np.abs(added_w) * pilots.power_w)
+        weighted_w = pilots.sum_by_tx(added_w * pilots.power_w)
         noise_w += weighted_w / np.maximum(pilots.total_power_w, 1e-300)
         content = _samples(content.values, context)
     elif isinstance(content, Reports):
-        _check_reports(content, int(np.count_nonzero(context.heard)))
-    elif not mode.replaces("fuse") or getattr(content, "shape", None) == pilots.tx.shape:
+        _check_reports(
+            content, int(np.count_nonzero(context.heard)), context.geometry.coordinate_count
+        )
+    elif not mode.replaces("fuse") or getattr(content, "shape", None) == context.shape:
         content = _samples(content, context)
     return Contribution(context.receiver, context.heard, noise_w, content)
 
@@ -71,20 +77,25 @@ def bounded(mode: Mode, context: BoundContext) -> Floats | None:
 
 def _samples(values: object, context: Context) -> Complexes:
     what = "the samples that decode returns (or else isacnet.Reports)"
-    samples: Complexes = _numbers(values, what, context.pilots.tx.shape, kinds="iufc")
+    samples: Complexes = _numbers(values, what, context.shape, kinds="iufc")
     if np.abs(samples).max() ** 2 > context.noise_w * power_ratio(MAX_SNR_DB + 20):
         raise UsersFault(f"{what} are too large to be in square-root watts")
     return samples
 
 
-def _check_reports(reports: Reports, links: int) -> None:
-    coordinates = _numbers(reports.coordinates, "the reports' coordinates", (links, -1, 2))
+def _check_reports(reports: Reports, links: int, count: int) -> None:
+    shapes = [(links, -1, axes) for axes in sorted({2, count})]
+    coordinates = _numbers(reports.coordinates, "the reports' coordinates", *shapes)
     if _numbers(reports.strength, "the reports' strength", coordinates.shape[:2]).min() < 0:
         raise UsersFault("the reports' strength is a ratio of powers, and cannot be negative")
     if reports.covariance is not None:
-        spread = _numbers(reports.covariance, "the reports' covariance", (links, 2, 2))
-        if not (spread[:, 0, 0] > 0).all() or not (np.linalg.det(spread) > 0).all():
-            raise UsersFault("the reports' covariance must be positive definite")
+        spread = _numbers(
+            reports.covariance, "the reports' covariance", (links, *coordinates.shape[2:] * 2)
+        )
+        try:
+            np.linalg.cholesky(spread)
+        except np.linalg.LinAlgError:
+            raise UsersFault("the reports' covariance must be positive definite") from None
 
 
 def _numbers(

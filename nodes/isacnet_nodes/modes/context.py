@@ -16,7 +16,7 @@ from isacnet_model.arrays import Bools, Complexes, Floats
 from isacnet_model.geometry import Deployment
 from isacnet_model.pilots import Pilots
 from isacnet_model.streams import Stream
-from isacnet_signal.correlator import Correlator, Echoes
+from isacnet_signal.correlator import ArrayEchoes, Correlator, Echoes
 from isacnet_signal.window import Window, search_limits
 
 if TYPE_CHECKING:
@@ -46,14 +46,30 @@ class Site:
     ) -> None:
         self.geometry, self.pilots, self.receiver = geometry, pilots, receiver
         self.max_targets, self.seed, self.links = max_targets, seed, geometry.links_of(receiver)
+        self.aperture, self.periods = geometry.apertures[receiver], geometry.periods[self.links[0]]
+        self.shape = (*self.aperture.element_axis, len(pilots.tx))  # of its samples
         self._latest: tuple[Complexes, Echoes] | None = None
 
     def echoes(self, samples: Complexes) -> Echoes:
-        """Samples (R,) in √W, ready for extraction. Modes that get one array share the work."""
+        """Samples ([K,] R) in √W, ready for extraction. Modes with the same ones share the work."""
         if self._latest is None or samples is not self._latest[0] or samples.flags.writeable:
-            scaled = np.asarray(samples, complex)[None] / np.sqrt(self.geometry.noise_w)
-            self._latest = samples, Echoes(self.correlator, scaled, _ONE_ROW)
+            make = self._rows if self.geometry.has_arrays else self.element
+            self._latest = samples, make(samples)
         return self._latest[1]
+
+    def by_element(self, samples: Complexes) -> ArrayEchoes:
+        """The same, as an array's even where there is none."""
+        echoes = self.echoes(samples)
+        return echoes if isinstance(echoes, ArrayEchoes) else self._rows(samples)
+
+    def element(self, samples: Complexes, number: int = 0) -> Echoes:
+        """Of one element alone."""
+        own = np.atleast_2d(samples)[None, number].astype(complex)
+        return Echoes(self.correlator, own / np.sqrt(self.geometry.noise_w), _ONE_ROW)
+
+    def _rows(self, samples: Complexes) -> ArrayEchoes:
+        scaled = np.atleast_2d(samples) * self.geometry.noise_w**-0.5
+        return ArrayEchoes(self.correlator, scaled, 0, self.aperture)
 
     @cached_property
     def shown(self) -> tuple[Deployment, Pilots]:
@@ -76,11 +92,16 @@ class Context:
     heard: Bools  # (P,) the transmitters that were on the air; their links are the l
     site: Site = field(repr=False)
     format: str  # the mode's name, or the format that the planner picked for this receiver
-    grid: Complexes | None = field(default=None, repr=False)  # (N, M), for `encode` alone
+    grid: Complexes | None = field(default=None, repr=False)  # ([K,] N, M), for `encode` alone
 
     @property
     def receiver(self) -> int:
         return self.site.receiver
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Of the samples: (R,), or (K, R) at an array of K elements."""
+        return self.site.shape
 
     @property
     def pilots(self) -> Pilots:
@@ -110,6 +131,7 @@ class Context:
         """Strengths (l, D, V) over the search, with their delays (l, D) and Dopplers (l, V).
 
         A strength is |a^H y|^2 / (|a|^2 noise): 1 on noise, and the link's SNR plus 1 on an echo.
+        At an array, each cell has its strongest beam.
         """
         echoes = self.site.echoes(samples)
         origin, (delays, dopplers) = echoes.origin[self.heard], echoes.correlator.window.offsets

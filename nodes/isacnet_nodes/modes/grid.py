@@ -2,6 +2,7 @@
 
 import math
 
+from isacnet_model.aperture import Aperture
 from isacnet_model.arrays import Complexes
 from isacnet_model.pilots import Pilots
 from isacnet_nodes.modes.built_in import BuiltIn
@@ -18,7 +19,8 @@ class Kind(BuiltIn):
         return pack_samples(context.grid)
 
     def decode(self, payload: bytes, context: Context) -> Complexes:
-        return read_samples(payload, context.geometry.ofdm.res)[context.pilots.indices]
+        grid = read_samples(payload, *context.shape[:-1], context.geometry.ofdm.res)
+        return grid.take(context.pilots.indices, -1)
 
-    def payload_bytes(self, pilots: Pilots, links: int) -> int:
-        return SAMPLE_BYTES * math.prod(pilots.shape)
+    def payload_bytes(self, pilots: Pilots, links: int, aperture: Aperture) -> int:
+        return SAMPLE_BYTES * math.prod(pilots.shape) * aperture.elements

@@ -8,6 +8,7 @@ import numpy as np
 from isacnet_fusion.estimate import Verdict
 from isacnet_fusion.received import Contribution
 from isacnet_model import bounds
+from isacnet_model.aperture import Aperture
 from isacnet_model.arrays import Complexes, Floats
 from isacnet_model.pilots import Pilots
 from isacnet_nodes.modes.base import BoundContext, Reports
@@ -29,18 +30,18 @@ class Kind(BuiltIn):
         return context.peaks(samples, resolve=False)
 
     def rounding(self, shape: tuple[int, int]) -> Floats:
-        """(2, 2) what finding the peak adds to its covariance, in bins squared."""
+        """(2, 2) what finding the peak adds to the covariance of delay and Doppler, in bins²."""
         return np.zeros((2, 2))
 
     def encode(self, samples: Complexes, context: Context) -> bytes:
-        return pack_reports(self.peak(samples, context), context.pilots.shape, None)
+        return pack_reports(self.peak(samples, context), context.site.periods, None)
 
     def decode(self, payload: bytes, context: Context) -> Reports:
         """A lone peak's strength is in its covariance."""
         pilots = context.pilots
-        reports = read_reports(payload, pilots.shape, context.limits.mean(1), None)
+        reports = read_reports(payload, context.site.periods, context.limits.mean(1), None)
         assert reports.covariance is not None
-        spread = reports.covariance.trace(axis1=1, axis2=2)
+        spread = reports.covariance[:, :2, :2].trace(axis1=1, axis2=2)
         noise = np.maximum(spread - self.rounding(pilots.shape).trace(), 1e-7 * spread)
         unit = pilots.unit_covariance[context.heard].trace(axis1=1, axis2=2)
         return replace(reports, strength=(unit / noise)[:, None])
@@ -49,16 +50,15 @@ class Kind(BuiltIn):
         return context.least_squares(received, self.is_weighted)
 
     def bound(self, context: BoundContext) -> Floats:
-        """A report of information F and rounding S has the information (1 + F S)^-1 F."""
         information = context.information
         if (rounding := self.rounding(context.geometry.ofdm.shape)).any():
-            information = np.linalg.solve(np.eye(2) + information @ rounding, information)
+            information = context.rounded(np.pad(rounding, (0, information.shape[-1] - 2)))
         if self.is_weighted:
             return context.crb(information)
         return bounds.unweighted_covariance(context.geometry, context.jacobian, information)
 
-    def payload_bytes(self, pilots: Pilots, links: int) -> int:
-        return links * report_bytes(None)
+    def payload_bytes(self, pilots: Pilots, links: int, aperture: Aperture) -> int:
+        return links * report_bytes(None, aperture)
 
     def expected_loss(self, prospect: Prospect) -> float:
         return loss_of_peaks(prospect, 1) + 2e-3  # just behind `plf-top1`

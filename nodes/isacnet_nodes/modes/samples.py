@@ -1,5 +1,6 @@
 """`slf`: the sensing REs as they are."""
 
+from isacnet_model.aperture import Aperture
 from isacnet_model.arrays import Complexes
 from isacnet_model.pilots import Pilots
 from isacnet_nodes.modes.built_in import BuiltIn
@@ -14,7 +15,7 @@ class Kind(BuiltIn):
         return pack_samples(samples)
 
     def decode(self, payload: bytes, context: Context) -> Complexes:
-        return read_samples(payload, len(context.pilots.tx))
+        return read_samples(payload, *context.shape)
 
-    def payload_bytes(self, pilots: Pilots, links: int) -> int:
-        return SAMPLE_BYTES * len(pilots.tx)
+    def payload_bytes(self, pilots: Pilots, links: int, aperture: Aperture) -> int:
+        return SAMPLE_BYTES * len(pilots.tx) * aperture.elements

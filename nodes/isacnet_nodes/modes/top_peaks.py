@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from isacnet_model.aperture import Aperture
 from isacnet_model.arrays import Complexes
 from isacnet_model.limits import MAX_PEAKS
 from isacnet_model.pilots import Pilots
@@ -11,7 +12,7 @@ from isacnet_nodes.modes.base import Reports
 from isacnet_nodes.modes.built_in import BuiltIn, Prospect
 from isacnet_nodes.modes.context import Context
 from isacnet_nodes.wire.payloads import pack_reports, read_reports, report_bytes
-from isacnet_signal.correlator import noise_peak_count
+from isacnet_signal.correlator import noise_peaks
 
 # What a link's unreported echo costs, in multiples of the variance: its information is lost,
 # and now and then the whole estimate.
@@ -23,13 +24,13 @@ class Kind(BuiltIn):
     for_auto = tuple(f"plf-top{count}" for count in (16, 12, 8, 6, 5, 4, 3, 2, 1))
 
     def encode(self, samples: Complexes, context: Context) -> bytes:
-        return pack_reports(context.peaks(samples, self.size), context.pilots.shape, self.size)
+        return pack_reports(context.peaks(samples, self.size), context.site.periods, self.size)
 
     def decode(self, payload: bytes, context: Context) -> Reports:
-        return read_reports(payload, context.pilots.shape, context.limits.mean(1), self.size)
+        return read_reports(payload, context.site.periods, context.limits.mean(1), self.size)
 
-    def payload_bytes(self, pilots: Pilots, links: int) -> int:
-        return links * report_bytes(self.size)
+    def payload_bytes(self, pilots: Pilots, links: int, aperture: Aperture) -> int:
+        return links * report_bytes(self.size, aperture)
 
     def expected_loss(self, prospect: Prospect) -> float:
         # The last term ranks reports below echoes, and few peaks below many, when none is missed.
@@ -39,10 +40,11 @@ class Kind(BuiltIn):
 def loss_of_peaks(prospect: Prospect, peaks: int) -> float:
     """From targets that have no place in the list, and the chance that noise fills all places."""
     used = prospect.pilots.counts > 0
-    rivals = noise_peak_count(prospect.searched_bins2, prospect.pilots.unit_information[used])
+    information = prospect.pilots.unit_information[used]
+    rivals, power = noise_peaks(prospect.searched_bins2, information, prospect.aperture)
     spread, weights = np.polynomial.hermite.hermgauss(15)
     strength = np.maximum((np.sqrt(prospect.snr[used, None] + 0.5) + spread) ** 2, 1)
-    higher = rivals[:, None] * strength * np.exp(-strength)  # the mean of a Poisson count
+    higher = rivals[:, None] * strength**power * np.exp(-strength)  # the mean of a Poisson count
     fewer = np.exp(-higher) * sum(higher**k / math.factorial(k) for k in range(peaks))
     missed = np.maximum(1 - fewer, 0) @ weights / weights.sum()
     return float(_MISS_COST * missed.mean() + max(prospect.max_targets - peaks, 0))

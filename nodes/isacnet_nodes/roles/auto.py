@@ -53,8 +53,8 @@ class FormatChooser:
         snr = self._link_snr(pilots, state).reshape(len(self.room_bytes), -1)
         formats = []
         for q, room in enumerate(self.room_bytes):
-            fitting = [form for form in _FORMATS if self.message_bytes(form, pilots) <= room]
-            losses = {form.name: self._loss(form, pilots, snr[q]) for form in fitting}
+            fitting = [form for form in _FORMATS if self.message_bytes(form, pilots, q) <= room]
+            losses = {form.name: self._loss(form, pilots, snr, q) for form in fitting}
             formats.append(min(losses, key=losses.__getitem__, default=None))
         return self.assess(tuple(formats), pilots, state)
 
@@ -64,9 +64,9 @@ class FormatChooser:
         kept = np.zeros(len(formats))
         for q, name in enumerate(formats):
             if name is not None:
-                if self.message_bytes(built_in(name), pilots) > self.room_bytes[q]:
+                if self.message_bytes(built_in(name), pilots, q) > self.room_bytes[q]:
                     return Choice(formats, math.inf)
-                kept[q] = 1 / (1 + self._loss(built_in(name), pilots, snr[q]))
+                kept[q] = 1 / (1 + self._loss(built_in(name), pilots, snr, q))
         return Choice(formats, self._crb(kept, pilots, state))
 
     def lossless_cost(
@@ -79,28 +79,33 @@ class FormatChooser:
         """The weighted CRB when each receiver keeps a share (Q,) of its information."""
         deployment = self._deployment
         weight = self._link_snr(pilots, state) * kept[deployment.link_rx]
-        information = weight[:, None, None] * pilots.unit_information[deployment.link_tx]
+        information = weight[:, None, None] * bounds.link_unit_information(
+            deployment, pilots.unit_information
+        )
         covariance = bounds.fused_covariance(deployment.linearise(state)[1], information)
         return bounds.weighted_crb(self._scenario, covariance)
 
-    def message_bytes(self, form: BuiltIn, pilots: Pilots) -> int:
+    def message_bytes(self, form: BuiltIn, pilots: Pilots, receiver: int) -> int:
         links = int(np.count_nonzero(pilots.counts))
-        return self._on_the_wire(form.payload_bytes(pilots, links) or 0)
+        return self._on_the_wire(
+            form.payload_bytes(pilots, links, self._deployment.apertures[receiver]) or 0
+        )
 
-    def sensing_res_that_fit(self, width: int, room_bytes: float) -> int:
-        """The most sensing REs that `slf-bfpW` can carry in this room."""
+    def sensing_res_that_fit(self, width: int, receiver: int) -> int:
+        """The most sensing REs that `slf-bfpW` can carry on that receiver's link."""
+        room_bytes = self.room_bytes[receiver]
         fixed_bytes = block_floats.bytes_for(0, width)
         blocks = int(room_bytes // bfp.block_bytes(width))
         while (
             blocks and self._on_the_wire(fixed_bytes + blocks * bfp.block_bytes(width)) > room_bytes
         ):
             blocks -= 1
-        return blocks * bfp.BLOCK_VALUES // 2
+        return blocks * bfp.BLOCK_VALUES // (2 * self._deployment.apertures[receiver].elements)
 
     def why_nothing_fits(self, receiver: int, pilots: Pilots) -> str:
         scenario = self._scenario
         link, name = scenario.links[receiver], scenario.rx_names[receiver]
-        least_bytes = min(self.message_bytes(form, pilots) for form in _FORMATS)
+        least_bytes = min(self.message_bytes(form, pilots, receiver) for form in _FORMATS)
         if (time_s := _time_to_send_s(link, scenario)) <= 0:
             return (
                 f"fronthaul.deadline_s: no capacity is enough for auto at {name}, whose latency "
@@ -122,12 +127,14 @@ class FormatChooser:
     def _link_snr(self, pilots: Pilots, state: Floats) -> Floats:
         deployment = self._deployment
         gain = self._budget.echo_gain(position_of(state))
-        power_w = gain * pilots.total_power_w[deployment.link_tx]
+        power_w = gain * deployment.link_elements * pilots.total_power_w[deployment.link_tx]
         return np.asarray(self._gain_correction * power_w / deployment.noise_w)
 
-    def _loss(self, form: BuiltIn, pilots: Pilots, snr: Floats) -> float:
-        targets = self._scenario.fusion.max_targets
-        return form.expected_loss(Prospect(pilots, snr, self._searched_bins2, targets))
+    def _loss(self, form: BuiltIn, pilots: Pilots, snr: Floats, receiver: int) -> float:
+        targets, aperture = self._scenario.fusion.max_targets, self._deployment.apertures[receiver]
+        return form.expected_loss(
+            Prospect(pilots, snr[receiver], self._searched_bins2, targets, aperture)
+        )
 
 
 def _time_to_send_s(link: Fronthaul, scenario: Scenario) -> float:

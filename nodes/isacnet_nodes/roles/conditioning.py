@@ -57,7 +57,7 @@ class Conditioner:
         on_air: Bools,
         measures: bool,
     ) -> tuple[Complexes, Complexes | None, Bools]:
-        """The sensing REs (R,), the grid (N, M) if there is one, and the links heard (P,)."""
+        """The sensing REs ([K,] R), the grid ([K,] N, M) if any, and the links heard (P,)."""
         pilots, as_heard = site.pilots, samples
         clean = self._cleaned(site, frame, samples, on_air & (pilots.counts > 0))
         samples, heard = clean.samples, clean.links
@@ -65,14 +65,14 @@ class Conditioner:
         if clean.rescaled:
             self._meter.trusts_scenario = False
         if measures and heard.any():
-            self._meter.measure(site.echoes(samples), heard, clean.spent)
+            self._meter.measure(site.element(samples), heard, clean.spent)
         gain = np.sqrt(self._meter.gain)
         if gain != 1 or samples.dtype != np.complex64:
             samples = (samples.astype(complex) * gain).astype(np.complex64)
             samples.flags.writeable = False
         if grid is not None and samples is not as_heard:
             grid = (grid.astype(complex) * self._unit * gain).astype(np.complex64)
-            grid[pilots.subcarrier, pilots.symbol] = samples
+            grid[..., pilots.subcarrier, pilots.symbol] = samples
         if grid is not None:
             grid.flags.writeable = False
         return samples, grid, heard
@@ -89,7 +89,7 @@ class Conditioner:
             samples = samples * self._declared.factors(pilots, frame).conj()
         if self._front_end is not None:
             clean = self._front_end.clean(site.echoes(samples), heard)
-        elif not samples.all() and not samples[heard[pilots.tx]].all():
+        elif not samples.all() and not samples[..., heard[pilots.tx]].all():
             clean = mended(site.echoes(samples), heard, self._max_targets)
         else:
             return Clean(samples, heard, np.zeros(len(heard)))

@@ -9,7 +9,6 @@ from typing import TypeVar
 import numpy as np
 
 from isacnet_fusion.fuser import Fuser
-from isacnet_fusion.loading import load_search
 from isacnet_nodes.guard import PluginFailure, UsersFault
 from isacnet_nodes.modes.base import Mode
 from isacnet_nodes.modes.built_in import BuiltIn
@@ -17,13 +16,13 @@ from isacnet_nodes.modes.checked import decoded
 from isacnet_nodes.modes.context import Context, Site
 from isacnet_nodes.roles.crew import Crew
 from isacnet_nodes.roles.gather import Frame, Gatherer, Key, until_a_mode_fails
+from isacnet_nodes.roles.kernels import load_kernels
 from isacnet_nodes.roles.mode_center import FEEDBACK_FRAMES, Delivery, FusionBrief, ModeCenter, Turn
 from isacnet_nodes.schedule import NodePlan
 from isacnet_nodes.window import MOST_FRAMES_IN_FLIGHT
 from isacnet_nodes.wire import messages
 from isacnet_nodes.wire.encoding import BadMessage, wire_bytes
 from isacnet_nodes.wire.messages import Message, Outbox, Tick, Uplink
-from isacnet_signal.loading import load_extraction
 
 _PLANS_AT_ONCE = 4  # the one in force, and those whose messages overtake it
 Loads = tuple[tuple[messages.Load, ...], ...]  # by mode, then receiver
@@ -41,8 +40,7 @@ class _Underway:
 
 class FusionCenter:
     def __init__(self, brief: FusionBrief, modes: tuple[Mode, ...], dropped: Counter[str]) -> None:
-        load_search()
-        load_extraction()
+        load_kernels(brief.deployment, modes, fuses=True)
         self._brief, self._receivers, self._dropped = brief, list(brief.links), dropped
         self._modes = [ModeCenter(brief, mode, dropped) for mode in modes]
         deployment = brief.deployment
@@ -122,8 +120,9 @@ class FusionCenter:
         heard = pilots.counts > 0
         heard[list(uplink.unheard)] = False
         links = int(np.count_nonzero(heard))
+        aperture = self._brief.deployment.apertures[uplink.receiver]
         lengths = (None, len(uplink.payload)) if links else ()
-        if uplink.payload and form.payload_bytes(pilots, links) not in lengths:
+        if uplink.payload and form.payload_bytes(pilots, links, aperture) not in lengths:
             raise BadMessage("malformed")
         read = None
         # A user's decoder may keep state, so it waits its turn. Ours keep none, and reading now

@@ -142,16 +142,16 @@ class Planner:
     ) -> list[Plan]:
         """Plans with so few sensing REs that the slowest link in use can carry coarse echoes."""
         scenario, pilots = self._scenario, self._pilots(plan)
-        rooms = [
-            room for room, name in zip(chooser.room_bytes, choice.formats, strict=True) if name
+        limited = [
+            q for q, name in enumerate(choice.formats) if name and chooser.room_bytes[q] < math.inf
         ]
         # Static paths are learned under one allocation only.
-        if scenario.sensing.learns_static_paths or not rooms or math.isinf(min(rooms)):
+        if scenario.sensing.learns_static_paths or not limited:
             return []
         if choice.cost < _WORTH_FEWER_RES * chooser.lossless_cost(choice.formats, pilots, state):
             return []
         plans = []
-        for cap in {chooser.sensing_res_that_fit(width, min(rooms)) for width in (2, 3)}:
+        for cap in {min(chooser.sensing_res_that_fit(bits, q) for q in limited) for bits in (2, 3)}:
             if 0 < cap < len(pilots.tx):
                 capped = scenario.planner.model_copy(update={"max_sensing_res": cap})
                 with contextlib.suppress(InputError):  # too few for the sidelobe limit

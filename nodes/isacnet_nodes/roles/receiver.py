@@ -13,18 +13,18 @@ from isacnet_nodes.modes.checked import blaming, encoded
 from isacnet_nodes.modes.context import Context, Site
 from isacnet_nodes.roles.conditioning import Conditioner
 from isacnet_nodes.roles.gather import Frame, Gatherer, until_a_mode_fails
+from isacnet_nodes.roles.kernels import load_kernels
 from isacnet_nodes.schedule import NodePlan
 from isacnet_nodes.wire.encoding import BadMessage
 from isacnet_nodes.wire.messages import DRIVER, FUSION, Air, Echo, Message, Outbox, Uplink
 from isacnet_nodes.wire.payloads import pack_samples, read_samples
-from isacnet_signal.loading import load_extraction
 
 Parts = tuple[bytes, ...]  # one sender's samples, per allocation
 
 
 class Receiver:
     def __init__(self, job: Job, index: int) -> None:
-        load_extraction()
+        load_kernels(Deployment.of(job.scenario), job.modes, fuses=False)
         scenario = job.scenario
         self._job, self._index, self._whole_grid = job, index, job.needs_whole_grid
         self._modes, self._max_targets = copy.deepcopy(job.modes), scenario.fusion.max_targets
@@ -94,14 +94,15 @@ class Receiver:
     def _hear(
         self, frame: Frame[Parts], allocation: int
     ) -> tuple[Complexes, Complexes | None, Bools]:
-        """The sensing REs (R,), the grid (N, M) if it is needed, and who was on the air (P,)."""
+        """Sensing REs ([K,] R), the grid ([K,] N, M) if needed, and who was on the air (P,)."""
         pilots, ofdm = frame.plan.pilots[allocation], self._deployment.ofdm
         if self._antenna is None:
-            grid = read_samples(frame.parts[DRIVER, 0][0], ofdm.res)
-            samples = grid[pilots.indices]
+            elements = self._deployment.apertures[self._index].element_axis
+            grid = read_samples(frame.parts[DRIVER, 0][0], *elements, *ofdm.shape)
+            samples = grid.reshape(*elements, -1).take(pilots.indices, -1)
             # Not even noise on a transmitter's REs means that they were not recorded.
-            recorded = (pilots.sum_by_tx(np.abs(samples)) > 0) | (pilots.counts == 0)
-            return samples, grid.reshape(ofdm.shape), recorded
+            recorded = np.array([samples[..., own].any() for own in pilots.spans])
+            return samples, grid, recorded | (pilots.counts == 0)
         sent, on_air = [], np.ones(len(self._tx_names), bool)
         for p, name in enumerate(self._tx_names):
             count = ofdm.res if self._whole_grid else int(pilots.counts[p])
@@ -117,5 +118,6 @@ class Receiver:
             frame.tick.frame, pilots, np.reshape(sent, (-1, *ofdm.shape))
         )
         # So that a recording shows which transmitters were down.
-        grid.flat[pilots.indices[~on_air[pilots.tx]]] = 0
-        return grid.ravel()[pilots.indices], grid, on_air
+        flat = grid.reshape(*grid.shape[:-2], -1)
+        flat[..., pilots.indices[~on_air[pilots.tx]]] = 0
+        return flat.take(pilots.indices, -1), grid, on_air

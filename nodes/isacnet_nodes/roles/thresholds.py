@@ -39,6 +39,7 @@ class Thresholds:
         arrays = geometry.stations_m, geometry.area_m, pilots.counts, pilots.indices, pilots.values
         self._identity = (
             (geometry.ofdm, geometry.max_speed_mps, geometry.plane_height_m, geometry.noise_w),
+            geometry.antennas,
             (*(array.tobytes() for array in arrays), *formats.items()),
             (mode.name, sites[0].seed, sites[0].max_targets),
         )
@@ -73,19 +74,24 @@ class Thresholds:
             draws, heard, received = stream.at(trial), np.zeros(len(pilots.counts), bool), []
             heard[draws.permutation(np.flatnonzero(pilots.counts))[:transmitters]] = True
             for q in sorted(draws.permutation(list(self._formats))[:receivers].tolist()):
-                noise = complex_noise(draws, pilots.tx.shape, geometry.noise_w).astype(np.complex64)
                 context, grid = Context(trial, heard, self._sites[q], self._formats[q]), None
+                noise = complex_noise(draws, context.shape, geometry.noise_w).astype(np.complex64)
+                noise.flags.writeable = False
                 if center.needs_grid:
-                    rest = complex_noise(elsewhere.at(trial), pilots.shape, geometry.noise_w)
-                    grid = rest.astype(np.complex64).reshape(pilots.shape)
-                    grid.flat[pilots.indices] = noise
+                    shape = (*context.shape[:-1], *pilots.shape)
+                    grid = complex_noise(elsewhere.at(trial), shape, geometry.noise_w).astype(
+                        np.complex64
+                    )
+                    grid[..., pilots.subcarrier, pilots.symbol] = noise
                 if payload := encoded(ends[q][0], noise, replace(context, grid=grid)):
                     received.append(decoded(ends[q][1], payload, context))
             if not received:
                 return Verdict("")
             situation = FusionContext(fuser, trial, threshold, seed)
             verdict = rule(center, received, situation)
-            return Verdict(verdict.status, verdict.estimates, situation.best_score)
+            return Verdict(
+                verdict.status, verdict.estimates, max(situation.best_score, verdict.score)
+            )
 
         return fuse_noise
 

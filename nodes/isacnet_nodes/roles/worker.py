@@ -3,11 +3,11 @@
 from collections import deque
 
 from isacnet_fusion.fuser import Fuser
-from isacnet_fusion.loading import load_search
 from isacnet_model.pulse import pulse
 from isacnet_nodes.modes.base import Mode
 from isacnet_nodes.modes.context import FusionContext
 from isacnet_nodes.roles.estimation import can_be_shared, estimate
+from isacnet_nodes.roles.kernels import load_kernels
 from isacnet_nodes.roles.mode_center import FusionBrief
 from isacnet_nodes.schedule import NodePlan
 from isacnet_nodes.wire.encoding import BadMessage
@@ -22,7 +22,6 @@ from isacnet_nodes.wire.messages import (
     Tick,
 )
 from isacnet_nodes.wire.tasks import pack_estimates, read_contribution
-from isacnet_signal.loading import load_extraction
 
 _PLANS_KEPT = 2  # the last tasks of a fusion center that died can mix with its successor's
 
@@ -33,8 +32,7 @@ class _NoNoiseScore(Exception):
 
 class Worker:
     def __init__(self, brief: FusionBrief, modes: tuple[Mode, ...]) -> None:
-        load_search()
-        load_extraction()
+        load_kernels(brief.deployment, modes, fuses=True)
         self._brief, self._modes = brief, modes
         self._plans: dict[int, tuple[NodePlan, list[Fuser]]] = {}
         # A task waits for its tick, which comes after the driver has said where to answer.

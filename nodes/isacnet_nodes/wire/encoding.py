@@ -6,7 +6,7 @@ from typing import Any, get_args
 import msgpack
 from pydantic import TypeAdapter
 
-from isacnet_model.scenario import Ofdm, Scenario
+from isacnet_model.scenario import Scenario
 from isacnet_nodes.wire.messages import Message
 
 WIRE_VERSION = 1
@@ -59,7 +59,11 @@ def longest_message_bytes(scenario: Scenario) -> int:
     """More than any honest message of this scenario takes."""
     links, modes = len(scenario.tx) * len(scenario.rx), len(scenario.fusion.modes)
     # A mode's result has up to 16 states and their tracks.
-    return longest_payload_bytes(scenario.ofdm) + 2**15 + modes * (64 * links + 8192)
+    return (
+        longest_payload_bytes(scenario.ofdm.res * scenario.most_elements)
+        + 2**15
+        + modes * (64 * links + 8192)
+    )
 
 
 def longest_task_bytes(scenario: Scenario) -> int:
@@ -67,6 +71,6 @@ def longest_task_bytes(scenario: Scenario) -> int:
     return len(scenario.rx) * longest_message_bytes(scenario)
 
 
-def longest_payload_bytes(ofdm: Ofdm) -> int:
-    """Room for the whole grid twice over, in double precision."""
-    return 2**15 + 32 * ofdm.res
+def longest_payload_bytes(samples: int) -> int:
+    """Room for a receiver's whole grids twice over, in double precision."""
+    return 2**15 + 32 * samples
