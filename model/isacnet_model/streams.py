@@ -31,6 +31,18 @@ def complex_noise(
     return parts.view(np.complex128)
 
 
+def element_noise(
+    generator: np.random.Generator, shape: tuple[int, ...], power_w: float
+) -> Complexes:
+    """The same for samples ([K,] R). An array's are many, and get a quicker generator."""
+    if len(shape) == 1:
+        return complex_noise(generator, shape, power_w)
+    quicker = np.random.Generator(np.random.SFC64(generator.integers(2**63)))
+    parts = quicker.standard_normal((shape[0], 2 * shape[1]), np.float32)
+    parts *= math.sqrt(power_w / 2)
+    return parts.view(np.complex64)
+
+
 def qpsk(generator: np.random.Generator, count: int) -> Complexes:
     """(count,) symbols of unit modulus."""
     alphabet: Complexes = np.array([1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j]) / np.sqrt(2)

@@ -10,9 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isacnet_model.aperture import Aperture
 from isacnet_model.arrays import Complexes, Floats, Ints
-from isacnet_signal.compiled import compiled
+from isacnet_signal.compiled import compiled, inner
 from isacnet_signal.interpolation import TAPS, set_taps
 from isacnet_signal.tables import Tables
 from isacnet_signal.window import CELLS_PER_BIN, PADDING_CELLS
@@ -22,8 +21,6 @@ _BEAMS_PER_BIN = 2
 _BROAD = 8.0  # information at SNR 1 up to which half a bin will do; even power gives 6.6
 _CELL_SHARE = 0.6  # of a peak's strength, which its best cell seldom falls below
 _DEPTH = 1e-3  # a scan lists nothing weaker than this share of the strongest
-_PEAKS_PER_PATH = 256  # a strong path's sidelobes
-_LEAK_MARGIN = 1.25  # on a sidelobe's magnitude, for paths that are placed and sized roughly
 
 
 class Lattice(NamedTuple):
@@ -105,28 +102,6 @@ def highest_peaks(
     return lattice.origin + found[:, :4] * lattice.step, found[:, 4] ** 2
 
 
-def paths_in_magnitudes(
-    cells: Floats, lattice: Lattice, gate: float, ambiguity: Complexes, array: Aperture, count: int
-) -> tuple[Floats, Floats]:
-    """As `highest_peaks`, each less what the stronger ones' sidelobes may have put there.
-
-    With no phases those cannot be subtracted. `ambiguity` (D', V') is the mask's table.
-    """
-    places, strength = highest_peaks(cells, lattice, gate, _PEAKS_PER_PATH * count)
-    places, left = places[: max(np.count_nonzero(strength), 1)], np.sqrt(strength)
-    left, middle = left[: len(places)], np.array(ambiguity.shape) // 2
-    coordinates, kept = np.zeros((count, 4)), np.zeros(count)
-    for path in range(count):
-        best = left.argmax()
-        coordinates[path], kept[path] = places[best], max(left[best], 0)
-        apart = places - places[best]
-        leak = np.abs(ambiguity[*(middle + np.rint(apart[:, :2] * CELLS_PER_BIN).astype(int)).T])
-        for elements, angles in zip(array.shape, apart.T[2:], strict=True):
-            leak *= np.abs(_steering(elements, angles).mean(0))
-        left -= _LEAK_MARGIN * kept[path] * leak
-    return coordinates, kept**2
-
-
 def _steering(elements: int, angles: Floats) -> Complexes:
     """(elements, n) along a line of them, for angles (n,) in bins."""
     turn = 2 * np.pi * (np.arange(elements) - (elements - 1) / 2) / elements
@@ -190,39 +165,49 @@ def _find_peaks(cells: Floats, gate: np.float32, found: Floats) -> int:
         for b in range(up):
             beam = cells[a, b]
             for i in range(1, delays - 1):
-                is_lit = False
-                for j in range(dopplers):
-                    is_lit |= beam[i, j] > gate
-                for j in range(1, (dopplers - 1) * is_lit):
-                    height = beam[i, j]
-                    # Of equal cells, as quantised maps have them, the first is the peak.
-                    is_peak = height > gate
-                    for n in range(81 * is_peak):
-                        k, m = i + n % 3 - 1, j + n // 3 % 3 - 1
-                        c, d = (a + n // 9 % 3 - 1) % across, (b + n // 27 - 1) % up
-                        other = cells[c, d, k, m]
-                        if other > height or (other == height and (c, d, k, m) < (a, b, i, j)):
-                            is_peak = False
-                            break
-                    if is_peak and total < len(found):
+                line = beam[i]
+                for j in range(1, dopplers - 1):
+                    height = line[np.uint64(j)]
+                    if height <= gate:
+                        continue
+                    a_before, a_after = a - 1, a + 1 - across  # a negative index wraps round
+                    b_before, b_after = b - 1, b + 1 - up
+                    before = (
+                        beam[i - 1, j],
+                        line[j - 1],
+                        cells[a_before, b, i, j],
+                        cells[a, b_before, i, j],
+                    )
+                    after = (
+                        beam[i + 1, j],
+                        line[j + 1],
+                        cells[a_after, b, i, j],
+                        cells[a, b_after, i, j],
+                    )
+                    if height < max(max(before), max(after)) or not _is_highest(cells, a, b, i, j):
+                        continue
+                    if total < len(found):
                         row = found[total]
                         row[0], row[1], row[2], row[3], row[4] = i, j, a, b, height
-                        before = (
-                            beam[i - 1, j],
-                            beam[i, j - 1],
-                            cells[a - 1, b, i, j],
-                            cells[a, b - 1, i, j],
-                        )
-                        after = (
-                            beam[i + 1, j],
-                            beam[i, j + 1],
-                            cells[(a + 1) % across, b, i, j],
-                            cells[a, (b + 1) % up, i, j],
-                        )
                         for axis in range(4):
                             slope = (after[axis] - before[axis]) / 2
                             place = slope / max(2 * height - before[axis] - after[axis], 1e-30)
                             row[axis] += place
                             row[4] *= 1 + slope * place / 2 / height
-                    total += is_peak
+                    total += 1
     return total
+
+
+@inner
+def _is_highest(cells: Floats, a: int, b: int, i: int, j: int) -> bool:
+    """Among its 80 neighbours. Of equal cells, as quantised maps have them, the first is."""
+    height = cells[a, b, i, j]
+    for across in range(a - 1, a + 2):
+        for up in range(b - 1, b + 2):
+            c, d = across % cells.shape[0], up % cells.shape[1]
+            for k in range(i - 1, i + 2):
+                for m in range(j - 1, j + 2):
+                    other = cells[c, d, k, m]
+                    if other > height or (other == height and (c, d, k, m) < (a, b, i, j)):
+                        return False
+    return True

@@ -9,6 +9,7 @@ from isacnet_signal.window import Window
 
 # Two FFTs of n points take about as long as this many times n log2(n) entries of a matrix product.
 _FFT_COST = 6
+_COLUMNS_AT_ONCE = 32  # they stay in the cache
 
 
 class ChirpTransform:
@@ -27,7 +28,7 @@ class ChirpTransform:
         stride = max(int(np.gcd.reduce(places, None)), 1)  # a comb needs no room for its gaps
         places //= stride
         span, turn_per_cell = int(places.max()) + 1, window.step[0] * stride / subcarriers
-        self._length = fft.next_fast_len(span + self._delays - 1)
+        self._length = fft.next_fast_len(span + self._delays - 1, real=True)
         self._rows = [np.flatnonzero(np.diff(own, prepend=-1) > 0) for own in places]
         self._places = [own[rows] for own, rows in zip(places, self._rows, strict=True)]
 
@@ -49,12 +50,15 @@ class ChirpTransform:
 
     def __call__(self, values: Complexes) -> Complexes:
         cells = np.empty((*values.shape[:-2], self._delays, values.shape[-1]), values.dtype)
-        for link in np.ndindex(values.shape[:-2]):  # one at a time, which stays in the cache
+        for link in np.ndindex(values.shape[:-2]):
             tx = link[-1]
-            padded = np.zeros((self._length, values.shape[-1]), values.dtype)
-            padded[self._places[tx]] = (values[link] * self._before[tx])[self._rows[tx]]
-            padded = self._fft.fft(padded, axis=0, overwrite_x=True)
-            padded *= self._spectrum
-            padded = self._fft.ifft(padded, axis=0, overwrite_x=True)
-            np.multiply(padded[: self._delays], self._after[tx], out=cells[link])
+            rows = (values[link] * self._before[tx])[self._rows[tx]]
+            for first in range(0, values.shape[-1], _COLUMNS_AT_ONCE):
+                some = slice(first, first + _COLUMNS_AT_ONCE)
+                padded = np.zeros((self._length, rows[:, some].shape[1]), values.dtype)
+                padded[self._places[tx]] = rows[:, some]
+                padded = self._fft.fft(padded, axis=0, overwrite_x=True)
+                padded *= self._spectrum
+                padded = self._fft.ifft(padded, axis=0, overwrite_x=True)
+                np.multiply(padded[: self._delays], self._after[tx], out=cells[link][:, some])
         return cells

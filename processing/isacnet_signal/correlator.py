@@ -13,7 +13,7 @@ from isacnet_model.aperture import Aperture
 from isacnet_model.arrays import Complexes, Floats, Ints
 from isacnet_model.bounds import unit_covariance, with_angles
 from isacnet_model.pilots import Pilots
-from isacnet_signal.kernels import GridKernel, Kernel, kernel_for
+from isacnet_signal.kernels import GridKernel, Kernel, SymbolKernel, kernel_for, profile_kernel_for
 from isacnet_signal.window import Window
 
 FALSE_PATHS = 0.02  # per map of noise
@@ -74,13 +74,13 @@ class Correlator:
 
     def profiles(self, samples: Complexes, receiver: int) -> tuple[Complexes, Complexes]:
         """An array's samples (K, R) to delay profiles (P, D, J, K) and weights (P, V, J)."""
-        by_re = samples.T.take(self.take.ravel(), 0).astype(np.complex64, copy=False)
-        by_re *= self.matched[receiver].reshape(-1, 1).astype(np.complex64)
-        return self._grid_kernel.profiles(by_re), self._grid_kernel.tone_weights
+        by_re = samples.T.take(np.append(self.take, 0), 0).astype(np.complex64, copy=False)
+        by_re *= np.append(self.matched[receiver], 0).astype(np.complex64)[:, None]
+        return self._profile_kernel.profiles(by_re), self._profile_kernel.tone_weights
 
     @cached_property
-    def _grid_kernel(self) -> GridKernel:
-        return GridKernel(self.turn, self.used, self.window, self.pilots.shape[0], np.complex64)
+    def _profile_kernel(self) -> GridKernel | SymbolKernel:
+        return profile_kernel_for(self.turn, self.used, self.window, self.pilots.shape[0])
 
     @cached_property
     def ambiguity(self) -> tuple[Complexes, Complexes]:

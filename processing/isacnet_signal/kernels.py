@@ -122,9 +122,8 @@ class GridKernel:
         return self._to_delays(grid @ self._tones) @ self._to_dopplers
 
     def profiles(self, matched: Complexes) -> Complexes:
-        """Samples (P S, K) to each tone's and element's delay profile, (P, D, J, K)."""
-        grid = matched.take(self._sources, 0, mode="clip")
-        grid[self._sources == len(matched)] = 0
+        """Samples (P S + 1, K), the last 0, to each tone's and element's profile (P, D, J, K)."""
+        grid = matched.take(self._sources, 0)
         by_tone = self._tones.mT[:, None] @ grid.reshape(*self._shape, -1)
         profiles = self._to_delays(by_tone.reshape(*self._shape[:2], -1))
         return profiles.reshape(*profiles.shape[:2], *by_tone.shape[2:])
@@ -141,3 +140,43 @@ class GridKernel:
         together = by_doppler.transpose(1, 2, 3, 0, 4).reshape(*by_doppler.shape[1:4], -1)
         by_row = (arranged @ together).reshape(*arranged.shape[:3], -1, 2).transpose(3, 0, 1, 2, 4)
         return np.asarray(by_delay @ by_row)[..., (0, 1, 0), (0, 0, 1)]
+
+
+class SymbolKernel:
+    """`GridKernel.profiles` with each symbol as a tone. A staggered comb then leaves no gaps."""
+
+    def __init__(self, turn: Floats, used: Bools, window: Window, subcarriers: int) -> None:
+        places = np.arange(used.size).reshape(used.shape)
+        by_tx = [np.unique(own[:, 1], return_inverse=True) for own in turn]
+        symbols = max(len(distinct) for distinct, _ in by_tx)
+        members = [
+            places[p, used[p] & (symbol == b)]
+            for p, (_, symbol) in enumerate(by_tx)
+            for b in range(symbols)
+        ]
+        self._sources = np.full((len(members), max(map(len, members))), used.size)
+        delay_turn, of_re = np.zeros(self._sources.shape), turn[..., 0].ravel()
+        for row, own in enumerate(members):
+            if len(own):
+                self._sources[row, : len(own)] = own = own[np.argsort(of_re[own])]
+                delay_turn[row], delay_turn[row, : len(own)] = of_re[own[0]], of_re[own]
+        self._to_delays = ChirpTransform(delay_turn, subcarriers, window, np.complex64)
+        doppler_turn = np.array([np.resize(distinct, symbols) for distinct, _ in by_tx])
+        self.tone_weights = _steering(doppler_turn, window.offsets[1], complex).mT.copy()
+
+    def profiles(self, matched: Complexes) -> Complexes:
+        by_symbol = self._to_delays(matched.take(self._sources, 0))
+        by_tx = by_symbol.reshape(len(self.tone_weights), -1, *by_symbol.shape[1:])
+        return np.ascontiguousarray(by_tx.swapaxes(1, 2))
+
+
+def profile_kernel_for(
+    turn: Floats, used: Bools, window: Window, subcarriers: int
+) -> GridKernel | SymbolKernel:
+    """Where a window takes nearly as many tones as there are symbols, they save nothing."""
+    symbols = max(len(np.unique(own)) for own in turn[..., 1])
+    kernel = GridKernel(turn, used, window, subcarriers, np.complex64)
+    is_wide = ChirpTransform.pays(used.shape[1] // symbols, subcarriers, window)
+    if is_wide and symbols < 1.25 * kernel.tone_weights.shape[2]:
+        return SymbolKernel(turn, used, window, subcarriers)
+    return kernel

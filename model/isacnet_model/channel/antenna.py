@@ -9,7 +9,7 @@ from isacnet_model.channel.scene import Scene
 from isacnet_model.channel.waveform import through_time_domain
 from isacnet_model.pilots import Pilots
 from isacnet_model.scenario import Scenario
-from isacnet_model.streams import Stream, complex_noise
+from isacnet_model.streams import Stream, complex_noise, element_noise
 from isacnet_model.units import watts
 
 
@@ -58,5 +58,5 @@ class Antenna:
         return self._radios.shifted(self._scene.paths(frame, self._receiver), frame)
 
     def _with_sensing_noise(self, frame: int, echo: Complexes) -> Complexes:
-        echo += complex_noise(self._sensing_noise.at(frame), echo.shape, self._noise_w)
+        echo += element_noise(self._sensing_noise.at(frame), echo.shape, self._noise_w)
         return echo.astype(np.complex64)

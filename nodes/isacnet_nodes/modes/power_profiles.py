@@ -25,7 +25,7 @@ _RANGE_DB, _GATE = 64, 5.0
 _SPARE_PEAKS = 4
 # A parabola through three cells misplaces a peak by about this much, and by so much more for each
 # dB of a step: 0.31 bins times the relative error of a magnitude.
-_PARABOLA_BINS, _BINS_PER_DB = 0.015, 0.31 * math.log(10) / 20 / math.sqrt(12)
+_PARABOLA_BINS, _BINS_PER_DB = 0.02, 0.31 * math.log(10) / 20 / math.sqrt(12)
 
 
 class Kind(BuiltIn):
@@ -57,7 +57,7 @@ class Kind(BuiltIn):
         return np.array(tops, _TOP).tobytes() + body + deflate.flush()
 
     def decode(self, payload: bytes, context: Context) -> Reports:
-        from isacnet_signal.beams import paths_in_magnitudes
+        from isacnet_signal.power_paths import paths_in_magnitudes, sidelobe_envelopes
 
         lattices, site = _lattices(context), context.site
         sizes = [math.prod(lattice.shape) for _, lattice in lattices]
@@ -74,9 +74,12 @@ class Kind(BuiltIn):
             values = (levels * np.sqrt(top)).astype(np.float32)
             values[0] = unsent = min(1, np.sqrt(top) / 4)  # as noise is
             cells = values.take(steps).reshape(lattice.shape)
-            ambiguity, count = site.correlator.ambiguity[0][link], site.max_targets + _SPARE_PEAKS
+            envelope, count = (
+                sidelobe_envelopes(site.correlator)[link],
+                site.max_targets + _SPARE_PEAKS,
+            )
             found.append(
-                paths_in_magnitudes(cells, lattice, unsent, ambiguity, site.aperture, count)
+                paths_in_magnitudes(cells, lattice, unsent, envelope, site.aperture, count)
             )
         coordinates, strength = map(np.array, zip(*found, strict=True))
         # The strength of a peak that would be placed as well, were it not rounded.

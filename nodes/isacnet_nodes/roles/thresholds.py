@@ -12,7 +12,7 @@ from isacnet_fusion.estimate import Verdict
 from isacnet_fusion.fuser import Fuser
 from isacnet_fusion.received import Contribution
 from isacnet_model.pulse import pulse
-from isacnet_model.streams import Stream, complex_noise
+from isacnet_model.streams import Stream, complex_noise, element_noise
 from isacnet_nodes.modes.base import Mode
 from isacnet_nodes.modes.built_in import BuiltIn
 from isacnet_nodes.modes.checked import blaming, decoded, encoded, fused
@@ -75,7 +75,7 @@ class Thresholds:
             heard[draws.permutation(np.flatnonzero(pilots.counts))[:transmitters]] = True
             for q in sorted(draws.permutation(list(self._formats))[:receivers].tolist()):
                 context, grid = Context(trial, heard, self._sites[q], self._formats[q]), None
-                noise = complex_noise(draws, context.shape, geometry.noise_w).astype(np.complex64)
+                noise = element_noise(draws, context.shape, geometry.noise_w).astype(np.complex64)
                 noise.flags.writeable = False
                 if center.needs_grid:
                     shape = (*context.shape[:-1], *pilots.shape)
