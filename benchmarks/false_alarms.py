@@ -37,7 +37,7 @@ def noise_only(transmitters, receivers, axes, speed_mps):
 def over_rate_asked(scenario, mode, frames):
     """A frame that passes the higher threshold passes the lower, so one search serves both."""
     path = SignalPath(scenario, random_mask(scenario, 54), mode)
-    thresholds = [path.thresholds.for_detection(path.receive(0), rate) for rate in RATES]
+    thresholds = [path.thresholds.for_detection(path.receive(0), rate, frames) for rate in RATES]
     verdicts = (path.verdict(path.receive(frame), min(thresholds)) for frame in range(frames))
     scores = np.array([verdict.score for verdict in verdicts if verdict.estimates])
     return [np.sum(scores >= t) / frames / rate for t, rate in zip(thresholds, RATES, strict=True)]

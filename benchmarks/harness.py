@@ -60,7 +60,7 @@ class SignalPath:
 
     def fuse(self, received):
         """The estimates, and the judging of their fit."""
-        threshold = self._rate and self.thresholds.for_detection(received, self._rate)
+        threshold = self._rate and self.thresholds.for_detection(received, self._rate, 1000)
         verdict = self.verdict(received, threshold)
         self.fuser.qualities(verdict, lambda: self.thresholds.for_weakness(received))
         return verdict

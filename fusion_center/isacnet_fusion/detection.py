@@ -24,17 +24,28 @@ _FIRST_TRIALS = 40
 _FITTED_SHARE = 0.35  # of the scores; with more, the lower ones pull the tail too far out
 _FEWEST_SCORES = 10
 _FEWEST_TRIALS, _MOST_TRIALS, _WORK, _CELLS_PER_LINKS_WORK = 200, 1000, 20_000, 5000
+_SCANT_TRIALS, _MOST_WORK = 32, 80_000
+# Under 100 trials hardly show the tail's slope. In networks with enough of them, the rate falls by
+# e for each 1.2 to 1.9 of score, and that is then taken as known beforehand.
+_ENOUGH_FOR_SLOPE, _USUAL_DECAY, _DECAY_SPREAD = 100, 1.5, 0.15
 _COUNTABLE = 40  # false alarms in the trials, which give the rate to 16% with no model
 
 
-def trials_for(deployment: Deployment, pilots: Pilots, links: int, false_alarm: float) -> int:
+def trials_for(
+    deployment: Deployment, pilots: Pilots, links: int, false_alarm: float, frames: int
+) -> int:
     """Enough to see ten false alarms, or else as many as take about ten seconds.
 
-    At a rate of 0.01, 1,000 trials fix the rate to about 20%, and 200 to about 40%.
+    At a rate of 0.01, 1,000 trials fix the rate to about 20%, and 200 to about 40%. Where 200 would
+    take far longer, as with large arrays, a short run gets 32, which fix it to about 65%.
     """
     # In links of the paper's scenario. A third axis takes a beam four times as wide.
     cells = Window.of_search(deployment).cells + len(pilots.tx) / len(pilots.counts)
-    work = links * (4 ** (deployment.dimensions - 2) + cells / _CELLS_PER_LINKS_WORK)
+    searching, mapping = 4 ** (deployment.dimensions - 2), cells / _CELLS_PER_LINKS_WORK
+    if deployment.has_arrays:
+        searching, mapping = 2 * searching, mapping * deployment.link_elements.mean() / 4
+    if (work := links * (searching + mapping)) * _FEWEST_TRIALS > _MOST_WORK:
+        return min(max(frames // 2, _SCANT_TRIALS), _FEWEST_TRIALS)
     return max(round(min(10 / false_alarm, _WORK / work, _MOST_TRIALS)), _FEWEST_TRIALS)
 
 
@@ -44,11 +55,12 @@ def measured_threshold(trial: Callable[[int, float], Verdict], trials: int, rate
     A tie, or a state that its links do not fix, is not reported and so is no false alarm. If
     hardly anything else turns up, those count after all.
     """
-    verdicts = [trial(number, -np.inf) for number in range(_FIRST_TRIALS)]
+    first = min(trials, _FIRST_TRIALS)
+    verdicts = [trial(number, -np.inf) for number in range(first)]
     # Only the higher scores matter, and a search that need not look for the others is quicker.
-    share = min(max(_FITTED_SHARE, 2 * rate), 1)
-    lowest = sorted(verdict.score for verdict in verdicts)[round((1 - share) * _FIRST_TRIALS)]
-    verdicts += [trial(number, lowest) for number in range(_FIRST_TRIALS, trials)]
+    share = min(max(_FITTED_SHARE, 2 * _FEWEST_SCORES / trials, 2 * rate), 1)
+    lowest = sorted(verdict.score for verdict in verdicts)[round((1 - share) * first)]
+    verdicts += [trial(number, lowest) for number in range(first, trials)]
     passed = [verdict for verdict in verdicts if verdict.score > max(lowest, 0)]
     alarms = [verdict for verdict in passed if verdict.estimates]
     scores = np.sort([one.score for one in (alarms if len(alarms) >= _FEWEST_SCORES else passed)])
@@ -69,6 +81,12 @@ def _extrapolated(kept: Floats, trials: int, false_alarm: float) -> float:
     # The trials below the lowest score that is kept are only known to be below it.
     exposure = -below.sum(1) - (trials - len(kept)) * below[:, 0]
     count = len(kept) / np.maximum(exposure, 1e-300)
-    best = np.argmax(len(kept) * np.log(count) + (density - below).sum(1))
+    likelihood = len(kept) * np.log(count) + (density - below).sum(1)
+    if trials < _ENOUGH_FOR_SLOPE:
+        slope = np.exp(density[:, -1]) / np.maximum(
+            special.gammaincc(shape[:, 0], kept[-1]), 1e-300
+        )
+        likelihood -= (np.log(_USUAL_DECAY * slope + 1e-300) / _DECAY_SPREAD) ** 2 / 2
+    best = np.argmax(likelihood)
     tail = -np.expm1(np.log1p(-false_alarm) / count[best])
     return float(special.gammainccinv(shape[best, 0], tail))

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from isacnet_fusion.fuser import Fuser
 
 _SPARE_PEAKS = 3
-_LOCAL_ALARMS = 0.5  # per map of noise. A receiver is lenient, since the fusion center decides
+_LOCAL_ALARMS = 0.5  # per map of noise; the fusion center has the last word
 
 
 class Kind(BuiltIn):
@@ -46,7 +46,9 @@ class Kind(BuiltIn):
         reports = context.peaks(samples, site.max_targets + _SPARE_PEAKS)
         noise_w = np.full(len(context.heard), context.noise_w)
         own = Contribution(site.receiver, context.heard, noise_w, reports)
-        found = _fuser_of(site).search([own], threshold).estimates[: self.size]
+        if (verdict := _fuser_of(site).search([own], threshold)).status == NO_DETECTION:
+            verdict = _fuser_of(site).search([own])  # other receivers may confirm its best guess
+        found = verdict.estimates[: self.size]
         origin = _origin(context)
         packed = np.zeros(len(found), _layout(len(origin)))
         for row, one in zip(packed, found, strict=True):

@@ -20,7 +20,7 @@ from isacnet_nodes.modes.base import Mode
 from isacnet_nodes.modes.checked import blaming, decoded
 from isacnet_nodes.modes.context import Context, FusionContext, Site
 from isacnet_nodes.roles.estimation import Estimation, estimate
-from isacnet_nodes.roles.thresholds import Thresholds
+from isacnet_nodes.roles.thresholds import OFTEN, Thresholds
 from isacnet_nodes.schedule import NodePlan
 from isacnet_nodes.wire import messages
 from isacnet_nodes.wire.encoding import BadMessage, longest_task_bytes
@@ -37,6 +37,7 @@ class FusionBrief:
     settings: Fusion
     links: dict[str, Fronthaul]  # by receiver
     seed: int
+    frames: int
     tracking: bool
     warmup_frames: int
     longest_task_bytes: int
@@ -48,6 +49,7 @@ class FusionBrief:
             scenario.fusion,
             dict(zip(scenario.rx_names, scenario.links, strict=True)),
             scenario.seed,
+            scenario.frames,
             scenario.is_tracking,
             scenario.warmup_frames,
             longest_task_bytes(scenario),
@@ -85,10 +87,11 @@ class Turn:
     received: list[Contribution] = field(default_factory=list)
     noise_w: bytes = b""
     threshold: float | None = None
+    is_strict: bool = False  # whether what passes the threshold cannot be weak
     estimation: Estimation | None = None
 
     def noise_score(self) -> float:
-        score = self.term.thresholds.for_weakness(self.received)
+        score = 0.0 if self.is_strict else self.term.thresholds.for_weakness(self.received)
         self.term.doubted.add(self._counts)
         return score
 
@@ -143,7 +146,8 @@ class ModeCenter:
             np.copyto(noise_w[one.receiver], one.noise_w, where=one.heard)
         turn = Turn(frame, self.term, links, received, noise_w.tobytes())
         if received and (rate := self._brief.settings.false_alarm_per_frame) is not None:
-            turn.threshold = self.term.thresholds.for_detection(received, rate)
+            turn.threshold = self.term.thresholds.for_detection(received, rate, self._brief.frames)
+            turn.is_strict = rate <= OFTEN and not self.mode.replaces("fuse")
         return turn
 
     def estimate(self, turn: Turn) -> None:

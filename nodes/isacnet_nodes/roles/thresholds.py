@@ -21,7 +21,7 @@ from isacnet_nodes.modes.context import Context, FusionContext, Site
 # The points of a study often differ only in the echoes, and so can share their thresholds.
 _SHARED: OrderedDict[object, float] = OrderedDict()
 _MOST_SHARED = 256
-_OFTEN, _TRIALS_FOR_OFTEN = 0.02, 60
+OFTEN, _TRIALS_FOR_OFTEN = 0.02, 60
 Rule = Callable[[Mode, list[Contribution], FusionContext], Verdict]
 
 
@@ -44,17 +44,19 @@ class Thresholds:
             (mode.name, sites[0].seed, sites[0].max_targets),
         )
 
-    def for_detection(self, received: list[Contribution], false_alarm: float) -> float:
-        trials = trials_for(self._geometry, self._pilots, _links(received), false_alarm)
+    def for_detection(self, received: list[Contribution], false_alarm: float, frames: int) -> float:
+        """For a run of that many frames."""
+        trials = trials_for(self._geometry, self._pilots, _links(received), false_alarm, frames)
         return self._of(received, fused, false_alarm, trials)
 
     def for_weakness(self, received: list[Contribution]) -> float:
         """Below this score, noise alone would often do as well."""
-        return self._of(received, _searched, _OFTEN, _TRIALS_FOR_OFTEN)
+        affordable = trials_for(self._geometry, self._pilots, _links(received), OFTEN, 0)
+        return self._of(received, _searched, OFTEN, min(affordable, _TRIALS_FOR_OFTEN))
 
     def _of(self, received: list[Contribution], rule: Rule, rate: float, trials: int) -> float:
         counts = len(received), round(_links(received) / len(received))
-        if (key := (self._identity, counts, rule, rate)) not in self._known:
+        if (key := (self._identity, counts, rule, rate, trials)) not in self._known:
             with blaming(self._mode, "on the frames of noise that set its threshold"):
                 self._known[key] = measured_threshold(self._trial(*counts, rule), trials, rate)
             if len(self._known) > _MOST_SHARED:
