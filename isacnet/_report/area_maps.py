@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from isacnet._report import style
 from isacnet._report.page import Chart
-from isacnet._report.panels import Panel, colour_bar, panel_grid
+from isacnet._report.panels import Panel, colour_bar, hide_repeated_ticks, panel_grid
 from isacnet_model import bounds
 from isacnet_model.arrays import Floats
 from isacnet_model.geometry import Deployment
@@ -20,9 +22,9 @@ from isacnet_model.scenario import Scenario
 from isacnet_nodes.modes.base import BoundContext
 from isacnet_nodes.modes.catalogue import find_built_in
 
-TX_LOOK: style.Look = {"marker": "^", "color": style.BLACK, "linestyle": "", "markersize": 7}
-RX_LOOK: style.Look = TX_LOOK | {"marker": "o", "markerfacecolor": "white", "markersize": 5}
-
+# A receiver's square frames the triangle of a transmitter on the same site.
+_TX: style.Look = {"marker": "^", "color": style.BLACK, "linestyle": "", "markersize": 4.5}
+_RX: style.Look = _TX | {"marker": "s", "markerfacecolor": "none", "markersize": 7}
 
 View = tuple[int, int]  # the axes that run across a panel and up it
 PLAN_VIEW, ELEVATION = (0, 1), (0, 2)
@@ -33,8 +35,8 @@ def views_of(scenario: Scenario) -> list[View]:
     return [PLAN_VIEW, ELEVATION] if len(scenario.sensing.area_m) == 3 else [PLAN_VIEW]
 
 
-def axis_labels(view: View, unit: str = "m") -> tuple[str, str]:
-    return f"{'xyz'[view[0]]} ({unit})", f"{'xyz'[view[1]]} ({unit})"
+def axis_labels(view: View) -> tuple[str, str]:
+    return f"{'xyz'[view[0]]} (m)", f"{'xyz'[view[1]]} (m)"
 
 
 def bound_map_charts(name: str, panels: BoundPanels, columns: int | None = None) -> Iterator[Chart]:
@@ -46,8 +48,9 @@ def bound_map_charts(name: str, panels: BoundPanels, columns: int | None = None)
 
 def _bound_map_chart(name: str, panels: BoundPanels, view: View, columns: int | None) -> Chart:
     """One colour scale serves all panels. Without a mode the bound is the SLF CRB."""
-    tallness = 1.0 if view == PLAN_VIEW else max(_tallness(panel[1]) for panel, _ in panels)
-    figure, grid = panel_grid(len(panels), 2.3, *axis_labels(view), columns, True, tallness)
+    shape = max(tallness(panel[1], view) for panel, _ in panels)
+    columns = columns or (2 if len(panels) <= 8 else 3)
+    figure, grid = panel_grid(len(panels), columns, min(shape, 1), *axis_labels(view))
     maps_m = [_bound_map_m(scenario, plan, form, view) for (_, scenario, plan), form in panels]
     known_m = np.concatenate([one.compressed() for one in maps_m])
     low_m, high_m = np.percentile(known_m, (0, 99)) if len(known_m) else (1, 1)
@@ -56,16 +59,18 @@ def _bound_map_chart(name: str, panels: BoundPanels, view: View, columns: int | 
         extent = (*scenario.sensing.area_m[view[0]], *scenario.sensing.area_m[view[1]])
         image = axes.imshow(map_m, extent=extent, norm=scale, aspect="equal")
         axes.use_sticky_edges = False
-        draw_stations(axes, scenario, view)
+        entries = draw_stations(axes, scenario, view)
         planned_m = nominal_state(scenario).take(view)
         axes.plot(*planned_m, "x", color=style.VERMILION, markeredgewidth=1.4)
         style.set_title(axes, title)
-        axes.grid(False)
+        axes.update_datalim(_corners_m(scenario, view))
+        axes.margins(0.015 * columns)
         axes.autoscale()
+    hide_repeated_ticks(grid)
     bar = colour_bar(figure, grid, image, "Position bound (m)", "max")
-    style.plain_log_ticks(bar.ax.yaxis)
+    style.plain_log_ticks(bar.ax.xaxis)
     planned = style.key("planned for", marker="x", linestyle="", color=style.VERMILION)
-    style.add_legend(figure, [style.key("Tx", **TX_LOOK), style.key("Rx", **RX_LOOK), planned])
+    style.add_legend(figure, [*entries, planned])
     caption = "The position bound for a target at each place, at its nominal velocity."
     caption += _cut([scenario for (_, scenario, _), _ in panels], view)
     if panels[0][0][1].sensing.link_budget == "snr":
@@ -82,17 +87,43 @@ def _bound_map_chart(name: str, panels: BoundPanels, view: View, columns: int | 
     return Chart(name, figure, caption)
 
 
-def draw_stations(axes: Axes, scenario: Scenario, view: View) -> None:
+def draw_stations(axes: Axes, scenario: Scenario, view: View) -> list[Line2D]:
+    """Returns the entries for a legend."""
     deployment = Deployment.of(scenario)
-    axes.plot(*deployment.tx_m[:, view].T, **TX_LOOK)
-    axes.plot(*deployment.rx_m[:, view].T, **RX_LOOK)
+    return [
+        *axes.plot(*deployment.tx_m[:, view].T, label="Tx", **_TX),
+        *axes.plot(*deployment.rx_m[:, view].T, label="Rx", **_RX),
+    ]
 
 
-def _tallness(scenario: Scenario) -> float:
-    """The height of an elevation of the stations and the area over its width, up to 1."""
+def tallness(scenario: Scenario, view: View) -> float:
+    """The height of a view of the stations and the area, over its width."""
+    width_m, height_m = np.diff(_corners_m(scenario, view), axis=0)[0]
+    return float(height_m / width_m)
+
+
+def _corners_m(scenario: Scenario, view: View) -> Floats:
+    """(2, 2) the lowest and the highest corner of a view, with room for markers at its edge."""
     deployment = Deployment.of(scenario)
-    width_m, _, height_m = np.ptp(np.vstack([deployment.stations_m, deployment.area_m.T]), axis=0)
-    return min(float(height_m / width_m), 1.0)
+    places_m = np.vstack([deployment.stations_m[:, view], deployment.area_m.take(view, 0).T])
+    room_m = 0.05 * np.ptp(places_m, axis=0).max()
+    return np.array([places_m.min(0) - room_m, places_m.max(0) + room_m])
+
+
+def view_figure(scenario: Scenario) -> tuple[Figure, dict[View, Axes]]:
+    """A labelled panel for each view, to scale, with room around the stations."""
+    views = views_of(scenario)
+    shapes = [np.clip(tallness(scenario, view), 0.4, 0.9) for view in views]
+    height_in = 0.2 + sum(0.4 + 2.9 * shape for shape in shapes)
+    figure, grid = style.new_figure(len(views), 1, height_in, height_ratios=shapes)
+    for view, axes in zip(views, grid[:, 0], strict=True):
+        across, up = axis_labels(view)
+        axes.set(xlabel=across, ylabel=up, xmargin=0.02, ymargin=0.02)
+        axes.update_datalim(_corners_m(scenario, view))
+        axes.set_aspect("equal", "datalim")
+        axes.locator_params(nbins=6)
+        axes.use_sticky_edges = False
+    return figure, dict(zip(views, grid[:, 0], strict=True))
 
 
 def _cut(scenarios: list[Scenario], view: View) -> str:

@@ -66,21 +66,21 @@ def _budget_table(scenario: Scenario, summary: RunSummary) -> Table:
 
 
 def _paths_chart(scenario: Scenario, traced: TracedPaths) -> Chart:
-    figure, (grid,) = style.new_figure(1, 2, 2.2, sharey=True)
+    figure, (grid,) = style.new_figure(1, 2, 2.1, sharey=True)
     magnitude, entries = traced.magnitude[0], []
     marked = traced.is_target[0]
     for label, chosen, look in (
         ("other paths" if marked.any() else "paths", ~marked, {"marker": "x", "color": style.GREY}),
-        ("target echoes", marked, {"marker": "o", "color": style.BLUE}),
+        ("target echoes", marked, {"marker": "o", "color": style.BLUE, "mfc": "none"}),
     ):
         if (chosen := chosen & (magnitude > 0)).any():
             gain_db = 20 * np.log10(magnitude[chosen]) + scenario.sensing.antenna_gain_db
             grid[0].plot(1e6 * traced.delay_s[0][chosen], gain_db, ls="", **look)
             entries += grid[1].plot(
-                traced.doppler_hz[0][chosen], gain_db, ls="", label=label, **look
+                1e-3 * traced.doppler_hz[0][chosen], gain_db, ls="", label=label, **look
             )
     grid[0].set(xlabel="Delay (µs)", ylabel="Path gain (dB)")
-    grid[1].set(xlabel="Doppler (Hz)")
+    grid[1].set(xlabel="Doppler (kHz)")
     style.add_legend(figure, entries)
     caption = (
         f"Every link's paths in the first of the file's {len(traced.amplitude)} frames, antenna "

@@ -4,10 +4,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from isacnet._report import accuracy, style
+from isacnet._report import accuracy, crowding, style
 from isacnet._report.accuracy import POSITION, VELOCITY, values
 from isacnet._report.labels import CRB_LABEL, Sweep, axis_label
 from isacnet._report.page import Block, Chart
@@ -47,16 +48,19 @@ def rmse_charts(sweep: Sweep) -> Iterator[Block]:
         for curve in curves:
             curve.look["markerfacecolor"] = "none"  # curves often coincide
         has_gaps = any(row["missing_share"] for row in rows)
-        figure, (grid,) = style.new_figure(1, 2 + has_gaps, 2.6)
+        figure, grid = _stack(2 + has_gaps)
         for axes, quantity in zip(grid, (POSITION, VELOCITY), strict=False):
             for curve in curves:
                 accuracy.draw_rmse(axes, curve.x, curve.rows, quantity, curve.look)
+                _draw_points(axes, curve, values(curve.rows, quantity.column("rmse")))
                 bound = values(curve.rows, quantity.column("bound"))
                 lone = "_" if np.isfinite(bound).sum() == 1 else ""  # one point makes no line
                 axes.plot(curve.x, bound, f"{lone}--", color=curve.look["color"], lw=0.9, ms=14)
             style.log_y(axes, quantity.label("RMSE"))
         for curve in curves if has_gaps else ():
-            grid[2].plot(curve.x, 100 * values(curve.rows, "missing_share"), **curve.look)
+            share = 100 * values(curve.rows, "missing_share")
+            grid[2].plot(curve.x, share, color=curve.look["color"])
+            _draw_points(grid[2], curve, share)
             grid[2].set_ylabel("No estimate (% of frames)")
         entries, note = accuracy.marks(rows)
         _finish(figure, sweep, title, [style.key(c.label, **c.look) for c in curves] + entries)
@@ -71,17 +75,19 @@ def bound_charts(sweep: Sweep, kind: str) -> Iterator[Block]:
     if kind == "crb":
         panels = {"nominal_crb": CRB_LABEL}
     for name, title, curves in _figures(sweep, kind):
-        figure, (grid,) = style.new_figure(1, len(panels), 2.5, style.WIDTH_IN * len(panels) / 2)
+        figure, grid = _stack(len(panels))
         # Codecs and `auto` have no bound that follows from the plan alone.
         curves = [c for c in curves if any(row.get("nominal_crb") for row in c.rows)]
         entries = [style.key(c.label, linestyle="--", **c.look) for c in curves]
         for axes, (column, label) in zip(grid, panels.items(), strict=True):
             for curve in curves:
                 bound = values(curve.rows, column)
-                axes.plot(curve.x, bound, linestyle="--", **curve.look)
+                axes.plot(curve.x, bound, "--", color=curve.look["color"], linewidth=0.9)
                 accuracy.draw_bars(axes, curve.x, curve.rows, column, curve.look)
-                missed = [_misses_limit(row) for row in curve.rows]
-                axes.plot(curve.x[missed], bound[missed], **_MISSES | curve.look)
+                for x, y, row in zip(curve.x, bound, curve.rows, strict=True):
+                    crowding.draw_point(
+                        axes, x, y, (_MISSES if _misses_limit(row) else {}) | curve.look
+                    )
                 if kind == "crb":
                     floor = values(curve.rows, "plan_crb_lower_bound")
                     axes.plot(curve.x, floor, ":", color=style.BLACK)
@@ -95,6 +101,16 @@ def bound_charts(sweep: Sweep, kind: str) -> Iterator[Block]:
         caption = f"Bounds{_of_mode(sweep)} at the planned-for state, with every link present."
         yield Chart(name, figure, caption + accuracy.seeds_note(rows))
     yield from _overflow_note(sweep)
+
+
+def _stack(panels: int) -> tuple[Figure, list[Axes]]:
+    figure, grid = style.new_figure(panels, 1, max(0.4 + 1.9 * panels, 2.6), sharex=True)
+    return figure, list(grid[:, 0])
+
+
+def _draw_points(axes: Axes, curve: _Curve, levels: Floats) -> None:
+    for x, y in zip(curve.x, levels, strict=True):
+        crowding.draw_point(axes, x, y, curve.look)
 
 
 def _figures(sweep: Sweep, name: str) -> Iterator[tuple[str, str, list[_Curve]]]:
@@ -144,11 +160,12 @@ def _misses_limit(row: Row) -> bool:
 def _finish(figure: Figure, sweep: Sweep, title: str, entries: list[Line2D]) -> None:
     labels, x = sweep.part.axes.get(sweep.x_key, [""]), _positions(sweep)
     names = [style.shortened(label_text(label), 20) for label in labels]
-    crowded = not _is_numeric(labels) and len(names) * max(map(len, names)) > 28
+    crowded = not _is_numeric(labels) and len(names) * max(map(len, names)) > 40
     if crowded:
         figure.set_figheight(figure.get_figheight() + 0.04 * max(map(len, names)))
+    figure.axes[-1].set_xlabel(axis_label(sweep.x_key))
+    figure.align_ylabels()
     for axes in figure.axes:
-        axes.set_xlabel(axis_label(sweep.x_key))
         if not _is_numeric(labels):
             turned = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
             every = 1 + len(names) // 13
@@ -160,5 +177,5 @@ def _finish(figure: Figure, sweep: Sweep, title: str, entries: list[Line2D]) -> 
         elif all(type(label) is int for label in labels):  # there are no 2.5 receivers
             axes.locator_params("x", integer=True, min_n_ticks=1)
     if title:
-        figure.suptitle(style.shortened(title, 100))
+        style.set_title(figure.axes[0], style.shortened(title, 100))
     style.add_legend(figure, entries)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from isacnet._report import style
+from isacnet._report import crowding, style
 from isacnet._report.accuracy import values
 from isacnet._report.labels import CRB_LABEL, Sweep, title_of
 from isacnet._report.page import Block, Chart
@@ -17,21 +17,27 @@ def fft_chart(sweep: Sweep) -> Block:
     sizes = {mode.name: mode.size for mode in ours if mode.form == "plf-fftK"}
     if not sizes:
         return "There is no fft-size figure, since no mode is a plf-fftK."
-    figure, (grid,) = style.new_figure(1, 2, 2.5)
+    figure, stack = style.new_figure(2, 1, 3.9, sharex=True)
+    grid = stack[:, 0]
     entries, x = [], np.array(list(sizes.values()))
     for index, point in enumerate(sweep.points[:_MOST_CURVES]):
         by_mode, look = {row["mode"]: row for row in point.rows}, style.series_look(index)
         for axes, column in zip(grid, ("nominal_information", "nominal_crb"), strict=True):
-            axes.plot(x, values([by_mode.get(m, {}) for m in sizes], column), ls="--", **look)
+            levels = values([by_mode.get(mode, {}) for mode in sizes], column)
+            axes.plot(x, levels, "--", color=look["color"])
+            for size, kept in zip(x, levels, strict=True):
+                crowding.draw_point(axes, size, kept, look)
             if level := by_mode.get("slf", {}).get(column):
                 axes.axhline(level, ls=":", color=look["color"])
         entries.append(style.key(title_of(point.labels) or "plf-fftK", linestyle="--", **look))
     for axes, label in zip(grid, ("Fisher information, tr(F)", CRB_LABEL), strict=True):
         style.log_y(axes, label)
-        axes.set(xscale="log", xlabel="FFT size (points per axis)")
+        axes.set_xscale("log")
         ticks = x[:: 1 + (len(x) - 1) // 8]
         axes.set_xticks(ticks, map(str, ticks))
         axes.minorticks_off()
+    grid[-1].set_xlabel("FFT size (points per axis)")
+    figure.align_ylabels()
     style.add_legend(figure, entries + [style.key("slf", linestyle=":")] * ("slf" in sweep.modes))
     caption = (
         "What FFT extraction with weighted fusion keeps of the information, and its two-stage "

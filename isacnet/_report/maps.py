@@ -10,45 +10,49 @@ from matplotlib.patches import Patch
 
 from isacnet._report import style
 from isacnet._report.page import Chart
-from isacnet._report.panels import Panel, colour_bar, panel_grid
+from isacnet._report.panels import Panel, colour_bar, hide_repeated_ticks, panel_grid
 from isacnet_model.ambiguity import ambiguity_surface
 from isacnet_model.arrays import Floats
 from isacnet_model.plan import Plan
 from isacnet_model.scenario import Scenario
 
 _MOST_CELLS = 300  # along a side; more would fall between the pixels
-_DATA_COLOUR = "#d9d9d9"
+_DATA_COLOUR = "#e2e2e2"
+_SMALLEST_PT, _MOST_COVERED = 2.4, 0.3  # a sensing RE's side, and what all may cover of a panel
 _POOLED = " Neighbouring cells are merged to fit, and the largest of them is shown."
 
 
 def allocation_chart(plan: Plan) -> Chart:
-    figure, ((use, power),) = style.new_figure(1, 2, 2.1, sharey=True)
-    _draw_use(use, plan)
+    figure, ((use,), (power,)) = style.new_figure(2, 1, 3.7, sharex=True)
+    is_enlarged = _draw_use(use, plan, 1)
     power_w = _pooled(plan.sensing_power_w.sum(0) + plan.data_power_w.sum((0, 1)))
     level_dbm = 10 * np.ma.log10(power_w) + 30
     floor_dbm = max(level_dbm.min(), level_dbm.max() - 40) - 1
     image = _show_grid(power, plan, level_dbm, vmin=floor_dbm)
-    figure.colorbar(image, label="Power per RE (dBm)", pad=0.02)
-    use.set(xlabel="Subcarrier", ylabel="OFDM symbol", title="Use")
-    power.set(xlabel="Subcarrier", title="Power")
+    colour_bar(figure, [use, power], image, "Power per RE (dBm)", "neither")
+    use.set(ylabel="OFDM symbol", title="Use")
+    power.set(xlabel="Subcarrier", ylabel="OFDM symbol", title="Power")
     style.add_legend(figure, _use_keys([plan]))
     caption = "What each resource element (RE) is used for, and its power."
-    return Chart("re-map", figure, caption + _pooling_note([plan]))
+    return Chart("re-map", figure, caption + _size_note([plan], is_enlarged))
 
 
 def use_chart(name: str, panels: Sequence[Panel]) -> Chart:
-    figure, grid = panel_grid(len(panels), 1.5, "Subcarrier", "OFDM symbol")
+    columns, shape = _layout(len(panels))
+    figure, grid = panel_grid(len(panels), columns, shape, "Subcarrier", "OFDM symbol")
+    is_enlarged = False
     for axes, (title, _, plan) in zip(grid, panels, strict=True):
-        _draw_use(axes, plan)
+        is_enlarged |= _draw_use(axes, plan, columns)
         style.set_title(axes, title)
+    hide_repeated_ticks(grid)
     plans = [plan for _, _, plan in panels]
     style.add_legend(figure, _use_keys(plans))
-    return Chart(name, figure, "What each RE is used for." + _pooling_note(plans))
+    return Chart(name, figure, "What each RE is used for." + _size_note(plans, is_enlarged))
 
 
 def ambiguity_chart(name: str, panels: Sequence[tuple[str, Scenario, Floats]]) -> Chart:
     """Each panel is a title, a scenario and one transmitter's sensing powers (N, M)."""
-    figure, grid = panel_grid(len(panels), 1.8, "Delay (bins)", "Doppler (bins)")
+    figure, grid = panel_grid(len(panels), *_layout(len(panels)), "Delay (bins)", "Doppler (bins)")
     note = ""
     floor_db = min(-20, *(scenario.planner.sidelobe_db - 5 for _, scenario, _ in panels))
     for axes, (title, scenario, power_w) in zip(grid, panels, strict=True):
@@ -61,7 +65,7 @@ def ambiguity_chart(name: str, panels: Sequence[tuple[str, Scenario, Floats]]) -
         extent = (-delay, delay, -doppler, doppler)
         image = axes.imshow(level_db.T, extent=extent, vmin=floor_db, vmax=0, cmap="magma")
         style.set_title(axes, title if power_w.any() else f"{title}: does not sense")
-        axes.grid(False)
+    hide_repeated_ticks(grid)
     colour_bar(figure, grid, image, "Ambiguity (dB)", "min")
     caption = (
         "The ambiguity function relative to its main lobe, over the window of the sidelobe limit. "
@@ -70,17 +74,32 @@ def ambiguity_chart(name: str, panels: Sequence[tuple[str, Scenario, Floats]]) -
     return Chart(name, figure, caption + note)
 
 
+def _layout(count: int) -> tuple[int, float]:
+    """The columns, and a panel's height over its width."""
+    return (1, 0.45) if count <= 3 else (2, 0.72)
+
+
 def _tx_colours(plan: Plan) -> Sequence[str]:
     """Past six transmitters, colours would repeat, so all get one."""
     count = len(plan.sensing_power_w)
     return style.PALETTE[:count] if count <= 6 else [style.BLUE] * count
 
 
-def _draw_use(axes: Axes, plan: Plan) -> None:
+def _draw_use(axes: Axes, plan: Plan, columns: int) -> bool:
+    """Returns whether the sensing REs were enlarged, as those that would be specks are."""
     sensing = plan.sensing_power_w
     code = np.where(sensing.any(0), 2 + sensing.argmax(0), plan.data_power_w.any((0, 1)))
     colours = ListedColormap(["white", _DATA_COLOUR, *_tx_colours(plan)])
     _show_grid(axes, plan, _pooled(code), cmap=colours, vmin=-0.5, vmax=colours.N - 0.5)
+    width_pt = 72 * (style.WIDTH_IN - 0.6) / columns
+    sides_pt = np.array([width_pt, width_pt / 2])
+    tx, subcarrier, symbol = np.nonzero(sensing)
+    room = _MOST_COVERED * sides_pt.prod() / max(len(tx), 1)
+    if (side_pt := min(_SMALLEST_PT, np.sqrt(room))) <= (sides_pt / code.shape).min():
+        return False
+    inks = np.take(_tx_colours(plan), tx)
+    axes.scatter(subcarrier, symbol, side_pt**2, c=inks, marker="s", linewidths=0, clip_on=False)
+    return True
 
 
 def _use_keys(plans: Sequence[Plan]) -> list[Patch]:
@@ -98,9 +117,10 @@ def _use_keys(plans: Sequence[Plan]) -> list[Patch]:
 def _show_grid(axes: Axes, plan: Plan, values: Any, **colouring: Any) -> Any:
     subcarriers, symbols = plan.sensing_power_w.shape[1:]
     axes.grid(False)
-    axes.locator_params(integer=True, nbins=5)
+    axes.locator_params(integer=True, nbins=4)
     # The best REs are often the outermost, and the frame must not cover them.
-    axes.spines[:].set_position(("outward", 1))
+    axes.spines[["left", "bottom"]].set_position(("outward", 2))
+    axes.spines[["right", "top"]].set_visible(False)
     extent = (-0.5, subcarriers - 0.5, -0.5, symbols - 0.5)
     return axes.imshow(values.T, extent=extent, **colouring)
 
@@ -112,6 +132,7 @@ def _pooled(values: Floats) -> Floats:
     return values
 
 
-def _pooling_note(plans: Sequence[Plan]) -> str:
-    pooled = any(max(plan.sensing_power_w.shape[1:]) > _MOST_CELLS for plan in plans)
-    return " Neighbouring REs are merged to fit, so sensing looks denser than it is." * pooled
+def _size_note(plans: Sequence[Plan], is_enlarged: bool) -> str:
+    if any(max(plan.sensing_power_w.shape[1:]) > _MOST_CELLS for plan in plans):
+        return " Neighbouring REs are merged to fit, so sensing looks denser than it is."
+    return " Sparse sensing REs are drawn larger than they are." * is_enlarged

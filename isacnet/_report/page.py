@@ -5,23 +5,29 @@ import io
 import logging
 from collections.abc import Iterable
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import jinja2
 from matplotlib.figure import Figure
 
-from isacnet._report import fonts
+from isacnet._report import crowding, fonts
 from isacnet._report.style import house_style
 from isacnet._results.folder import write_atomically
 from isacnet._results.tables import Table
 
-_PNG_DPI = 220
+_PNG_DPI = 300
 _DRAWN = ".drawn"  # lists our files in figures/, so that a redraw removes those and no others
 
 
 @dataclass(frozen=True)
 class Heading:
+    text: str
+
+
+@dataclass(frozen=True)
+class Answer:
     text: str
 
 
@@ -32,7 +38,7 @@ class Chart:
     caption: str
 
 
-Block = Heading | Table | Chart | str  # a string is a paragraph
+Block = Heading | Answer | Table | Chart | str  # a string is a paragraph
 
 
 @dataclass(frozen=True)
@@ -42,24 +48,29 @@ class Page:
     versions: dict[str, str]
     blocks: Iterable[Block]  # a generator, so that figures are made one by one, in the house style
     names: str = ""  # the user's own words in the figures, which may need other fonts
+    facts: dict[str, str] = field(default_factory=dict)  # what was run
 
 
 def figures_of(page: Page) -> dict[str, Figure]:
     with _styled(page):
-        return {block.name: block.figure for block in page.blocks if isinstance(block, Chart)}
+        figures = {block.name: block.figure for block in page.blocks if isinstance(block, Chart)}
+        for figure in figures.values():
+            crowding.settle(figure)
+    return figures
 
 
 def write_page(folder: Path, page: Page) -> Path:
     figures = folder / "figures"
     figures.mkdir(exist_ok=True)
     _remove_drawn(figures)
-    shown: list[tuple[str, object]] = []
+    shown: list[tuple[str, Any]] = []
     with _styled(page):
         for block in page.blocks:
             if isinstance(block, Chart):
                 image = base64.b64encode(_save(block, figures)).decode()
-                width_in = block.figure.get_figwidth()
-                shown.append(("Chart", (block.name, block.caption, image, width_in)))
+                if not shown or shown[-1][0] != "Charts":  # neighbours stand side by side
+                    shown.append(("Charts", []))
+                shown[-1][1].append((block.name, block.caption, image))
             elif not isinstance(block, Table) or block.rows or block.notes:
                 shown.append((type(block).__name__, block))
     template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(
@@ -81,10 +92,8 @@ def _save(chart: Chart, figures: Path) -> bytes:
     with (figures / _DRAWN).open("a") as listing:
         listing.write(f"{chart.name}.png\n{chart.name}.pdf\n")
     figure, png = chart.figure, io.BytesIO()
-    # Laid out once, not once for each format.
-    if engine := figure.get_layout_engine():
-        engine.execute(figure)
-        figure.set_layout_engine(None)
+    crowding.settle(figure)
+    figure.set_layout_engine(None)  # or it would be laid out again for each format
     figure.savefig(png, format="png", dpi=_PNG_DPI)
     (figures / f"{chart.name}.png").write_bytes(png.getvalue())
     figure.savefig(figures / f"{chart.name}.pdf", dpi=300, metadata={"CreationDate": None})

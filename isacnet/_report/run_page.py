@@ -5,7 +5,10 @@ from collections.abc import Iterator
 from isacnet._report import accuracy, maps, timeline
 from isacnet._report.conditions import condition_blocks
 from isacnet._report.delay_doppler import delay_doppler_chart
-from isacnet._report.page import Block, Heading, Page
+from isacnet._report.error_clouds import error_charts
+from isacnet._report.facts import run_facts
+from isacnet._report.likelihood import likelihood_chart
+from isacnet._report.page import Answer, Block, Heading, Page
 from isacnet._report.scene import scene_chart
 from isacnet._results import tables
 from isacnet._results.accuracy_tables import accuracy_table, category_table, own_bound_table
@@ -13,13 +16,15 @@ from isacnet._results.estimates import first_frames
 from isacnet._results.objects import RunResult
 from isacnet._results.scoring import OK
 from isacnet._results.summary import RunSummary
-from isacnet._study.scores import mode_rows, scores_of
+from isacnet._results.trade_off import trade_off
+from isacnet._study.scores import mode_rows, read_scores, scores_of
 
 MOST_FRAMES = 2000  # more would make the figures slower, not clearer
 
 
 def run_page(result: RunResult) -> Page:
-    return Page("isacnet run", result.summary.warnings, result.summary.versions, _blocks(result))
+    summary, facts = result.summary, run_facts(result.scenario, result.summary)
+    return Page("isacnet run", summary.warnings, summary.versions, _blocks(result), facts=facts)
 
 
 def _blocks(result: RunResult) -> Iterator[Block]:
@@ -28,9 +33,13 @@ def _blocks(result: RunResult) -> Iterator[Block]:
     is_whole = summary.frames <= MOST_FRAMES
     modes = summary.modes.values()
 
+    is_read = all(rows.frame[-1] == summary.frames - 1 for rows in result.estimates.values())
+    scores = scores_of(result.estimates) if is_read or not result.out else read_scores(result.out)
+    if answer := trade_off(summary, scores):
+        yield Answer(answer)
     yield accuracy_table(summary)
     yield own_bound_table(summary)
-    rows = mode_rows(summary, scores_of(estimates) if is_whole else None)
+    rows = mode_rows(summary, scores if is_whole else None)
     if accuracy.plottable(rows, "wire_bytes_per_frame"):
         yield accuracy.bytes_chart(rows)
     yield Heading("Deployment and estimates")
@@ -39,10 +48,12 @@ def _blocks(result: RunResult) -> Iterator[Block]:
             f"Figures of single estimates show the first {MOST_FRAMES:,} frames. The tables and "
             f"the figures of totals cover all {summary.frames:,}."
         )
-    yield scene_chart(scenario, plan, estimates)
+    yield scene_chart(scenario, estimates)
+    yield from error_charts(scenario, plan, estimates)
     if result.snapshot is not None:
         yield Heading("What the receivers saw")
         yield delay_doppler_chart(scenario, result.snapshot)
+        yield likelihood_chart(scenario, result.snapshot, estimates)
 
     has_gaps = any(set(mode.statuses) - {OK} for mode in modes)
     eventful = summary.events or summary.warmup_frames or len(summary.plans) > 1

@@ -29,23 +29,22 @@ BLUE, ORANGE, GREEN, VERMILION = "#0072b2", "#e69f00", "#009e73", "#d55e00"
 PURPLE, SKY, BLACK, GREY = "#cc79a7", "#56b4e9", "#000000", "#777777"
 PALETTE = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK, GREY)
 MARKERS = "os^vDP<>Xp"
-WIDTH_IN = 7.16  # both columns of an IEEE page
+WIDTH_IN = 3.5  # one column of an IEEE page, which a phone also shows at about its true size
 Look = dict[str, Any]  # keywords of a line
-_OUTLINE: Look = {
-    "linestyle": "",
-    "color": BLACK,
-    "markerfacecolor": "none",
-    "markeredgewidth": 0.4,
-}
-# Drawn around the estimates whose fit is not good.
+DOT: Look = {"linestyle": "", "marker": "o", "markersize": 1.8, "markeredgewidth": 0}
+_OUTLINE: Look = {"linestyle": "", "color": BLACK, "markerfacecolor": "none"}
+TARGET_RING = _OUTLINE | {"marker": "o", "markersize": 10}
+# For the estimates whose fit is not good.
 _FIT_LOOKS: dict[str, Look] = {
-    "weak": _OUTLINE | {"marker": "v", "markersize": 6, "label": "weak fit"},
-    "poor": _OUTLINE | {"marker": "s", "markersize": 5, "label": "poor fit"},
+    "weak": _OUTLINE | {"marker": "v", "markersize": 2.8, "markeredgewidth": 0.4},
+    "poor": _OUTLINE | {"marker": "D", "markersize": 2.2, "markeredgewidth": 0.4},
 }
 
 _SETTINGS = {
     "font.size": 8,
     "axes.titlesize": 8,
+    "axes.titlepad": 4,
+    "axes.labelpad": 2.5,
     "figure.titlesize": 8,
     "figure.labelsize": 8,
     "legend.fontsize": 7.5,
@@ -62,7 +61,13 @@ _SETTINGS = {
     "lines.markersize": 4.5,
     "lines.markeredgewidth": 0.8,
     "legend.frameon": False,
-    "legend.columnspacing": 1.2,
+    "legend.columnspacing": 1.0,
+    "legend.handlelength": 1.7,
+    "legend.borderpad": 0.1,
+    "xtick.major.size": 2.5,
+    "ytick.major.size": 2.5,
+    "xtick.major.pad": 2,
+    "ytick.major.pad": 2,
     "legend.handletextpad": 0.5,
     "image.origin": "lower",
     "image.aspect": "auto",
@@ -81,6 +86,8 @@ _LOOKS = {
     "plf-topK": (GREEN, "XPp8*h"),
     "plf-fftK": (PURPLE, "ho^s>vD<Pp"),
     "plf-fftK-ls": (GREY, "pP<Dv>s^oh"),
+    "profiles-qW": ("#661100", "^v<>"),
+    "objects-topK": ("#44aa99", "*hPX8p"),
     "auto": (BLACK, "*"),
 }
 
@@ -88,7 +95,7 @@ _LOOKS = {
 class _Figure(Figure):
     def _repr_png_(self) -> bytes:
         """Jupyter shows a plain `Figure` only once pyplot has been used."""
-        self.savefig(png := io.BytesIO(), format="png", dpi=130)
+        self.savefig(png := io.BytesIO(), format="png", dpi=150)
         return png.getvalue()
 
 
@@ -97,11 +104,9 @@ def house_style(families: Sequence[str]) -> AbstractContextManager[None]:
     return matplotlib.style.context(["default", _SETTINGS, {"font.family": list(families)}])
 
 
-def new_figure(
-    rows: int, columns: int, height_in: float, width_in: float = WIDTH_IN, **sharing: Any
-) -> tuple[Figure, Any]:
+def new_figure(rows: int, columns: int, height_in: float, **sharing: Any) -> tuple[Figure, Any]:
     """A figure and its axes (rows, columns)."""
-    figure = _Figure((width_in, height_in), layout="constrained")
+    figure = _Figure((WIDTH_IN, height_in), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, **sharing)
 
 
@@ -129,13 +134,17 @@ def key(label: str, **look: Any) -> Line2D:
     return Line2D([], [], label=label, **{"color": BLACK, **look})
 
 
-def mark_fits(axes: Axes, x: Floats, y: Floats, fit: NDArray[np.str_]) -> list[Line2D]:
-    """Returns what was drawn, for a legend."""
-    drawn = []
-    for name, look in _FIT_LOOKS.items():
-        if (chosen := (fit == name) & np.isfinite(y)).any():
-            drawn += axes.plot(x[chosen], y[chosen], **look)
-    return drawn
+def draw_estimates(
+    axes: Axes, x: Floats, y: Floats, fit: NDArray[np.str_], mode: str, label: str
+) -> list[Line2D]:
+    """Dots, or outlines where the fit is not good. Returns what was drawn, for a legend."""
+    kinds = [(~np.isin(fit, list(_FIT_LOOKS)), label, DOT | {"color": mode_look(mode)["color"]})]
+    kinds += [(fit == name, f"{name} fit", look) for name, look in _FIT_LOOKS.items()]
+    return [
+        axes.plot(x[chosen], y[chosen], label=name, **look)[0]
+        for of_kind, name, look in kinds
+        if (chosen := of_kind & np.isfinite(y)).any()
+    ]
 
 
 def add_legend(figure: Figure, entries: Sequence[Artist]) -> None:
@@ -145,17 +154,19 @@ def add_legend(figure: Figure, entries: Sequence[Artist]) -> None:
         return
     for rows in range(1, len(labels) + 1):
         widths = [max(map(len, labels[i : i + rows])) for i in range(0, len(labels), rows)]
-        if sum(0.42 + 0.06 * width for width in widths) <= figure.get_figwidth():
+        if sum(0.33 + 0.056 * width for width in widths) <= figure.get_figwidth():
             break
     figure.legend(entries, labels, loc="outside lower center", ncols=len(widths))
-    figure.set_figheight(figure.get_figheight() + 0.1 + 0.16 * rows)
+    figure.set_figheight(figure.get_figheight() + 0.05 + 0.16 * rows)
 
 
-def set_title(axes: Axes, title: str) -> None:
+def set_title(axes: Axes, *lines: str) -> None:
     """Wrapped to the panel's width."""
     figure, layout = axes.get_figure(root=True), axes.get_gridspec()
     assert figure is not None and layout is not None
-    axes.set_title(textwrap.fill(title, int(13 * figure.get_figwidth() / layout.ncols)))
+    letters = int(17 * (figure.get_figwidth() - 0.6) / layout.ncols)
+    wrapped = (textwrap.fill(line, letters, break_on_hyphens=False) for line in lines if line)
+    axes.set_title("\n".join(wrapped))
 
 
 def bit_rate(rate_bps: float) -> str:
@@ -186,6 +197,7 @@ def log_y(axes: Axes, label: str) -> None:
     """Call it once everything is drawn."""
     axes.set_ylabel(label)
     if 0 < axes.dataLim.y1 < math.inf:
+        axes.set_ymargin(0.08)  # for markers that grow around others
         axes.set_yscale("log")
         low, high = axes.get_ylim()
         room = max(math.sqrt(1.3 * low / high), 1)  # or rounding would fill the panel

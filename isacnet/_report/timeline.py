@@ -6,11 +6,11 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
 from isacnet._report import style
-from isacnet._report.page import Chart
+from isacnet._report.page import Block, Chart
 from isacnet._results.estimates import Estimates
 from isacnet._results.scoring import OK
 from isacnet._results.summary import RunSummary
-from isacnet_model.arrays import Floats
+from isacnet_model.arrays import Bools, Floats
 from isacnet_model.geometry import position_of
 from isacnet_nodes.wire.messages import WARMUP
 
@@ -20,7 +20,9 @@ _MOST_LINKS = 24
 
 def error_chart(summary: RunSummary, estimates: dict[str, Estimates]) -> Chart:
     shown = dict(list(estimates.items())[:_MOST_PANELS])
-    figure, grid = style.new_figure(len(shown), 1, 0.5 + 1.1 * len(shown), sharex=True, sharey=True)
+    figure, grid = style.new_figure(
+        len(shown), 1, 0.5 + 1.05 * len(shown), sharex=True, sharey=True
+    )
     entries: dict[str, Artist] = {}
     for axes, (mode, rows) in zip(grid[:, 0], shown.items(), strict=True):
         axes.set(yscale="log", ylim=_error_range_m(shown), xmargin=0.01)
@@ -30,7 +32,7 @@ def error_chart(summary: RunSummary, estimates: dict[str, Estimates]) -> Chart:
         axes.set_ylabel("Error (m)")
         style.plain_log_ticks(axes.yaxis, 4)
     grid[-1, 0].set_xlabel("Frame")
-    style.add_legend(figure, list(entries.values()))
+    style.add_legend(figure, [one for label, one in entries.items() if not label.startswith("_")])
     caption = "Each estimate's position error. Ticks along the top mark frames without one."
     if len(shown) < len(estimates):
         caption += f" Only the first {len(shown)} modes are drawn."
@@ -57,16 +59,10 @@ def _error_range_m(estimates: dict[str, Estimates]) -> tuple[float, float]:
 
 
 def _draw_errors(axes: Axes, mode: str, rows: Estimates) -> list[Artist]:
-    drawn: list[Artist] = []
-    dots: style.Look = style.mode_look(mode) | {
-        "linestyle": "",
-        "markersize": 2,
-        "markeredgewidth": 0,
-    }
-    axes.plot(rows.frame, _distance_m(rows.state, rows), **dots)
-    drawn += style.mark_fits(
-        axes, rows.frame.astype(float), _distance_m(rows.state, rows), rows.fit
-    )
+    errors_m = _distance_m(rows.state, rows)
+    drawn: list[Artist] = [
+        *style.draw_estimates(axes, rows.frame.astype(float), errors_m, rows.fit, mode, "")
+    ]
     for target in np.unique(rows.target[rows.target >= 0]):
         own = rows.target == target
         for label, level_m, look in (
@@ -103,21 +99,33 @@ def _draw_events(axes: Axes, summary: RunSummary, rows: Estimates) -> list[Artis
     return drawn
 
 
-def detection_chart(estimates: dict[str, Estimates]) -> Chart:
-    figure, ((misses, alarms),) = style.new_figure(1, 2, 2)
-    entries = []
-    for index, (mode, rows) in enumerate(estimates.items()):
+def detection_chart(estimates: dict[str, Estimates]) -> Block:
+    """A panel for each kind of error that happened."""
+    kinds: dict[str, dict[str, Bools]] = {"Targets missed so far": {}, "False alarms so far": {}}
+    for mode, rows in estimates.items():
         is_target, found = np.isfinite(rows.truth[:, 0]), rows.status == OK
-        look = style.mode_look(mode) | {"markevery": (0.1 * index / len(estimates), 0.1)}
         missed = is_target & ~found & (rows.status != WARMUP)
-        entries += misses.step(rows.frame, np.cumsum(missed), where="post", label=mode, **look)
-        alarms.step(rows.frame, np.cumsum(found & ~is_target), where="post", **look)
-    for axes, label in ((misses, "Targets missed so far"), (alarms, "False alarms so far")):
-        top = max(axes.get_ylim()[1], 1.05)
-        axes.set(xlabel="Frame", ylabel=label, ylim=(-0.05 * top, top))
-        axes.locator_params(integer=True)
+        for by_mode, wrong in zip(kinds.values(), (missed, found & ~is_target), strict=True):
+            by_mode[mode] = wrong
+    kinds = {label: own for label, own in kinds.items() if any(map(np.any, own.values()))}
+    if not kinds:
+        frames = max(rows.frame[-1] for rows in estimates.values()) + 1
+        return f"In {frames:,} frames, no mode missed a target or raised a false alarm."
+    figure, grid = style.new_figure(len(kinds), 1, 0.4 + 1.5 * len(kinds), sharex=True)
+    for axes, (label, by_mode) in zip(grid[:, 0], kinds.items(), strict=True):
+        entries = []
+        for index, (mode, wrong) in enumerate(by_mode.items()):
+            look = style.mode_look(mode) | {"markevery": (0.2 * index / len(estimates), 0.2)}
+            entries += axes.step(
+                estimates[mode].frame, wrong.cumsum(), where="post", label=mode, **look
+            )
+        axes.set_ylabel(label)
+        axes.locator_params(integer=True, nbins=6)
+    grid[-1, 0].set_xlabel("Frame")
     style.add_legend(figure, entries)
-    return Chart("detections", figure, "Misses and false alarms, added up over the frames.")
+    caption = "Misses and false alarms, added up over the frames."
+    caption += " There were none of the other kind." * (len(kinds) == 1)
+    return Chart("detections", figure, caption)
 
 
 def link_chart(summary: RunSummary) -> Chart:
@@ -133,11 +141,13 @@ def link_chart(summary: RunSummary) -> Chart:
         if link.latency is not None:
             times_ms = 1e3 * link.latency.p50_s, 1e3 * link.latency.p99_s
             latency.plot(times_ms, (place, place), markevery=[0], **style.mode_look(mode))
-    latency.set_yticks(range(len(links)), [f"{mode}, {rx}" for mode, rx, _ in links])
-    latency.set(xlabel="Latency, median to 99th percentile (ms)", ylim=(len(links) - 0.4, -0.6))
+    latency.set_yticks(
+        range(len(links)), [f"{style.shortened(mode, 14)}, {rx}" for mode, rx, _ in links]
+    )
+    latency.set(xlabel="Latency, median to\n99th percentile (ms)", ylim=(len(links) - 0.4, -0.6))
     if latency.dataLim.x0 > 0 and 20 * latency.dataLim.x0 < latency.dataLim.x1 < np.inf:
         latency.set_xscale("log")
-        style.plain_log_ticks(latency.xaxis)
+        style.plain_log_ticks(latency.xaxis, 3)
     else:
         latency.set_xlim(left=-0.02 * latency.get_xlim()[1])
     start, entries = np.zeros(len(links)), []
@@ -150,7 +160,7 @@ def link_chart(summary: RunSummary) -> Chart:
         fates.barh(range(len(links)), share, 0.6, start, color=colour)
         entries.append(Patch(color=colour, label=label))
         start += share
-    fates.set(xlabel="Messages not fused (%)", xlim=(0, max(1.05 * start.max(), 1)))
+    fates.set(xlabel="Messages\nnot fused (%)", xlim=(0, max(1.05 * start.max(), 1)))
     style.add_legend(figure, entries)
     caption = "Each link's latency in emulated time, and what became of the messages not fused."
     if len(links) < len(every):

@@ -4,6 +4,7 @@ import shutil
 import subprocess
 import sys
 from html.parser import HTMLParser
+from itertools import product
 
 import matplotlib
 import numpy as np
@@ -11,10 +12,23 @@ import pytest
 
 import isacnet
 from isacnet._input.scenario_file import EXAMPLES
-from isacnet._report import maps, page, scene, style, write_report
-from scenarios import paper, stations
+from isacnet._report import (
+    accuracy,
+    crowding,
+    error_clouds,
+    likelihood,
+    maps,
+    page,
+    style,
+    write_report,
+)
+from isacnet._starters import kind_of, starters
+from isacnet_model.geometry import Deployment
+from legibility import flaws
+from scenarios import ANYWHERE, paper, stations
 
 QUICK_PLAN = {"planner.scheme": "random", "planner.random_density": 0.02}
+C = 299_792_458
 HOSTILE = "<script>$\\x$</script>"
 
 
@@ -39,10 +53,8 @@ def charts(monkeypatch):
 
     def lay_out(chart, _):
         drawn[chart.name] = chart
-        chart.figure.get_layout_engine().execute(chart.figure)
-        box = chart.figure.get_tightbbox()
-        assert (box.min > -0.03).all(), f"{chart.name} is clipped"
-        assert (box.max < chart.figure.get_size_inches() + 0.03).all(), f"{chart.name} is clipped"
+        crowding.settle(chart.figure)
+        assert not flaws(chart.figure), chart.name
         return b""
 
     monkeypatch.setattr(page, "_save", lay_out)
@@ -62,8 +74,10 @@ def plain(tmp_path_factory):
 
 def test_the_page_is_self_contained_and_each_figure_is_saved_twice(plain):
     html = Html(plain.out)
-    assert len(html.links) == 5 and all(link.startswith("data:") for link in html.links)
+    assert len(html.links) >= 7 and all(link.startswith("data:") for link in html.links)
     assert f"{plain.summary.modes['slf'].position_rmse_m:#.3g}" in html.text
+    facts = ["24 GHz", "128 subcarriers of 120 kHz", "30 dB", "Seed1", "Warning", "Accuracy and"]
+    assert sorted(facts, key=html.text.index) == facts
     assert "Tracking" not in html.text and "Clutter" not in html.text
     for name in ("accuracy", "deployment", "re-map"):
         assert (plain.out / f"figures/{name}.png").read_bytes().startswith(b"\x89PNG")
@@ -90,14 +104,71 @@ def test_only_drawing_loads_matplotlib_and_never_pyplot():
     subprocess.run([sys.executable, "-c", script], check=True, timeout=120)
 
 
-def test_the_ellipse_holds_95_percent_of_the_errors():
-    scenario = paper(frames=400, planner={"scheme": "fdi"}, fusion={"modes": ["plf-ls"]})
-    result = isacnet.run(scenario, backend="inline")
+def test_the_ellipse_holds_95_percent_of_the_errors_though_the_bound_varies():
+    far = {"link_budget": "radar", "antenna_gain_db": 25, "noise_dbm": -123}
+    scenario = isacnet.load_scenario(paper(frames=500, target=ANYWHERE, sensing=far), QUICK_PLAN)
+    result = isacnet.run(scenario, backend="inline", modes=["plf-ls"])
     rows = result.estimates["plf-ls"]
-    chart = scene.scene_chart(scenario, result.plan, result.estimates)
-    for axes, block in zip(chart.figure.axes[1:], (slice(0, 2), slice(2, 4)), strict=True):
+    assert rows.position_bound_m.max() > 2 * rows.position_bound_m.min()
+    (chart,) = error_clouds.error_charts(scenario, result.plan, result.estimates)
+    for axes, block in zip(chart.figure.axes, (slice(0, 2), slice(2, 4)), strict=True):
         inside = axes.lines[-1].get_path().contains_points((rows.state - rows.truth)[:, block])
-        assert 0.91 < inside.mean() < 0.98
+        assert 0.92 < inside.mean() < 0.98
+
+
+def test_the_fused_likelihood_is_that_of_the_raw_samples(plain):
+    """Against matched filters of every link, over a lattice of velocities, at the map's top."""
+    ofdm, truth = plain.scenario.ofdm, plain.estimates["slf"].truth[0]
+    (fused,) = likelihood.fused_maps(Deployment.of(plain.scenario), plain.snapshot, [(0, 1)])
+    top_m = -70 + 140 * (np.array(np.unravel_index(fused.argmax(), fused.shape)) + 0.5) / len(fused)
+    assert np.linalg.norm(top_m - truth[:2]) < 3
+    velocities = np.reshape(np.mgrid[-30:30:61j, -30:30:61j], (2, -1)).T
+    with np.load(plain.out / "echoes.npz") as recording:
+        echoes, pilots = recording["echo"][0], recording["pilots"].reshape(-1, *ofdm.shape)
+    total = 0
+    for (tx, sent), (rx, echo) in product(
+        zip(plain.scenario.tx, pilots, strict=True), zip(plain.scenario.rx, echoes, strict=True)
+    ):
+        legs_m, (n, m) = top_m - np.array([tx.position_m, rx.position_m]), np.nonzero(sent)
+        lengths_m = np.linalg.norm(legs_m, axis=1, keepdims=True)
+        doppler_hz = -velocities @ (legs_m / lengths_m).sum(0) / ofdm.wavelength_m
+        turns = np.outer(doppler_hz, m * ofdm.symbol_s) - n * ofdm.spacing_hz * lengths_m.sum() / C
+        matched = (sent[n, m] * np.exp(2j * np.pi * turns)).conj() @ echo[n, m]
+        total += np.abs(matched) ** 2 / np.sum(np.abs(sent) ** 2) / 1e-11
+    assert 0.88 < fused.max() / total.max() < 1.01  # the maps are interpolated between cells
+
+
+@pytest.mark.parametrize(
+    "loads_bps",
+    [np.geomspace(1e4, 1e10, 7), [8e4, 8e4, 8e4, 9e4, 2e5, 3e7, 4e10], [1e5] * 7],
+    ids=["even", "crowded", "one load"],
+)
+def test_loads_of_any_span_are_legible_and_in_order(loads_bps):
+    modes = ["plf", "plf-ls", "mine", "plf-top1", "plf-top4", "slf", "slf-grid"]
+    figures = {"position_rmse_m": 1, "position_bound_m": 1, "velocity_rmse_mps": 1}
+    rows = [
+        figures | {"mode": mode, "wire_bytes_per_frame": load, "velocity_bound_mps": None}
+        for mode, load in zip(modes, loads_bps, strict=True)
+    ]
+    with style.house_style(["DejaVu Sans"]):
+        crowding.settle(figure := accuracy.bytes_chart(rows).figure)
+        assert not [flaw for flaw in flaws(figure) if "another" not in flaw or np.ptp(loads_bps)]
+    axes = figure.axes[1]
+    assert {text.get_text() for text in axes.texts} >= {*modes, "1"} - {"plf-top1"}
+    places = axes.transLimits.transform(axes.transScale.transform([(x, 1) for x in loads_bps]))
+    assert 0 < places[0, 0] <= places[-1, 0] < 1 and (np.diff(places[:, 0]) >= 0).all()
+    assert np.abs(np.log(np.divide.outer(loads_bps, axes.get_xticks()))).min(1).max() < np.log(2.5)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "name", [n for n, path in starters().items() if kind_of(path) == "scenario"]
+)
+def test_every_figure_of_an_example_is_legible(name, tmp_path, charts):
+    scenario = isacnet.load_scenario(name)
+    frames = scenario.frames if scenario.fault else min(scenario.frames, scenario.warmup_frames + 8)
+    isacnet.run(isacnet.load_scenario(name, {"frames": frames}), backend="inline", out=tmp_path)
+    assert {"accuracy", "deployment", "errors", "delay-doppler", "likelihood"} <= charts.keys()
 
 
 @pytest.mark.parametrize(
@@ -111,7 +182,14 @@ def test_the_ellipse_holds_95_percent_of_the_errors():
             "Outages",
         ),
         ("tracking", {"frames": 90, "planner.replan_every": 40}, {"errors-over-time"}, "Replann"),
-        ("three-targets", {"fusion.modes": ["slf"]}, {"detections", "paths"}, "GOSPA"),
+        ("three-targets", {"fusion.modes": ["slf"]}, {"paths"}, "GOSPA.*no mode missed"),
+        pytest.param(
+            "default",
+            {"fusion.false_alarm": 0.01, "sensing.snr_db": 12},
+            {"detections"},
+            "GOSPA",
+            marks=pytest.mark.slow,
+        ),
         ("radar", {"channel.waveform": "time"}, set(), "Link budget.*Time-domain"),
         ("clocks", {"sensing.warmup_frames": 6}, {"errors-over-time"}, "warm-up.*Clock"),
     ],
@@ -137,7 +215,7 @@ def test_a_recording_with_no_truth(plain, tmp_path, charts):
     with np.load(plain.out / "echoes.npz") as recording:
         np.savez(tmp_path / "e.npz", echo=recording["echo"], pilots=recording["pilots"])
     isacnet.run(plain.scenario, backend="inline", echoes=tmp_path / "e.npz", out=tmp_path / "out")
-    assert charts.keys() == {"deployment", "delay-doppler", "re-map"}
+    assert charts.keys() == {"deployment", "delay-doppler", "likelihood", "re-map"}
     assert "holds no truth" in Html(tmp_path / "out").text
 
 
@@ -202,7 +280,7 @@ def test_every_figure_of_a_study_takes_any_sweep_and_keeps_text_as_text(tmp_path
     html = Html(tmp_path / "out")
     assert list(charts) == kinds and "script" not in html.tags
     assert HOSTILE in html.text and "highest rate" in html.text
-    assert charts["frontier"].figure.axes[0].get_title() == HOSTILE
+    assert charts["frontier"].figure.axes[0].get_title().startswith(HOSTILE)
     assert charts["rmse"].figure.axes[2].get_ylabel() == "No estimate (% of frames)"
     assert "no estimate" in charts["frontier"].caption
 

@@ -79,7 +79,7 @@ def test_a_character_with_no_font_gets_one_plain_warning(caplog):
     with warnings.catch_warnings(action="error"):
         figure = isacnet.figures(result)["bounds"]
         figure.draw_without_rendering()
-    assert figure.axes[0].get_xticklabels()[0].get_text() == "a<10FFFD>"
+    assert figure.axes[-1].get_xticklabels()[0].get_text() == "a<10FFFD>"
     assert caplog.text.count("no font") == 1
     # matplotlib's other fonts have a watch, which its default lacks.
     assert len(fonts.families_for("\N{WATCH}")) == 2 and not fonts.font_warning("\N{WATCH}")
