@@ -16,8 +16,8 @@ def pytest_configure(config):
     if not hasattr(config, "workerinput"):
         from isacnet_nodes.backends.compiling import compiling
 
-        with compiling() as wait:
-            wait()
+        with compiling() as compilation:
+            compilation.wait()
 
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
 
 from isacnet_signal.kernel_cache import kernel_folder
 
@@ -39,13 +40,23 @@ class Locator:
         return "kernel"
 
 
+class _QuickCache(FunctionCache):
+    """Numba's own first imports the whole compiler, which costs every process half a second."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)  # type: ignore[no-untyped-call]
+
+
 def compiled(function: Function) -> Function:
     """A kernel that Python calls."""
     config: Any = numba.config
     theirs, config.CACHE_LOCATOR_CLASSES = config.CACHE_LOCATOR_CLASSES, f"{__name__}.Locator"
     try:
-        wrap = numba.njit(cache=kernel_folder() is not None, **_OPTIONS)  # type: ignore[call-overload]
-        return cast(Function, wrap(function))
+        kernel = numba.njit(**_OPTIONS)(function)  # type: ignore[call-overload]
+        if kernel_folder() is not None:
+            kernel._cache = _QuickCache(function)  # type: ignore[no-untyped-call]
+        return cast(Function, kernel)
     finally:
         config.CACHE_LOCATOR_CLASSES = theirs
 

@@ -8,7 +8,8 @@ import logging
 import os
 import subprocess
 import sys
-from collections.abc import Callable, Iterator
+import time
+from collections.abc import Iterator
 
 from isacnet_signal import kernel_cache
 
@@ -26,25 +27,35 @@ _WITH_ARRAYS = {
 }
 
 
+class Compilation:
+    """What fails here is left to the nodes, which say why."""
+
+    def __init__(self) -> None:
+        self.processes: list[subprocess.Popen[bytes]] = []
+        self._deadline = time.monotonic() + kernel_cache.LONGEST_WAIT_S
+
+    def is_underway(self) -> bool:
+        is_running = any(process.poll() is None for process in self.processes)
+        return is_running and time.monotonic() < self._deadline
+
+    def wait(self) -> None:
+        while self.is_underway():
+            time.sleep(0.05)
+
+
 @contextlib.contextmanager
-def compiling(has_arrays: bool = False, uses_beams: bool = False) -> Iterator[Callable[[], None]]:
-    """Gives a function that waits for it. What fails here is left to the nodes, which say why."""
+def compiling(has_arrays: bool = False, uses_beams: bool = False) -> Iterator[Compilation]:
     needed = (_WITH_ARRAYS if has_arrays else _EXERCISES) | (_WITH_BEAMS if uses_beams else {})
     missing = {name: home for name, home in needed.items() if not kernel_cache.is_cached(name)}
-    processes: list[subprocess.Popen[bytes]] = []
-
-    def wait() -> None:
-        for process in processes:
-            with contextlib.suppress(subprocess.TimeoutExpired):
-                process.wait(kernel_cache.LONGEST_WAIT_S)
-
+    compilation = Compilation()
     try:
         if missing and kernel_cache.kernel_folder() is not None:
             logger.info("compiling the search, which only the first run has to do")
-            processes += [_start(name, home) for name, home in missing.items()]
-        yield wait
+            for name, home in missing.items():
+                compilation.processes.append(_start(name, home))
+        yield compilation
     finally:
-        for process in processes:
+        for process in compilation.processes:
             process.kill()
             process.wait()
 

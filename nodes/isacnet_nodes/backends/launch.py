@@ -19,14 +19,13 @@ def open_backend(name: str, job: Job, address: str | None = None) -> Iterator[Ba
     geometry = Deployment.of(job.scenario)
     kinds = geometry.has_arrays, uses_beams(geometry, job.modes)
     # One BLAS thread everywhere: it is faster on arrays this small, and gives the same bits.
-    with threadpool_limits(1), compiling(*kinds) as wait_for_kernels:
+    with threadpool_limits(1), compiling(*kinds) as compilation:
         if name == "inline":
-            wait_for_kernels()
+            compilation.wait()
             yield InlineBackend(job)
             return
         with ray_session(address):
             from isacnet_nodes.backends.ray_backend import RayBackend
 
-            wait_for_kernels()
-            with contextlib.closing(RayBackend(job)) as backend:
+            with contextlib.closing(RayBackend(job, compilation.is_underway)) as backend:
                 yield backend

@@ -5,6 +5,7 @@ Import this only inside a `ray_session`.
 
 import time
 from collections import Counter, defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -40,7 +41,9 @@ class _Life:
 
 
 class RayBackend:
-    def __init__(self, job: Job) -> None:
+    def __init__(self, job: Job, is_compiling: Callable[[], bool]) -> None:
+        """Nodes start while the kernels compile, but are given their time only after that."""
+        self._is_compiling = is_compiling
         self._cluster, self._placement = job.scenario.cluster, Placement(job)
         self._keys, self._job = Keys.fresh(), ray.put(job)
         self._longest_bytes = longest_message_bytes(job.scenario)
@@ -102,6 +105,8 @@ class RayBackend:
         now_s = self._clock.elapsed_s()
         if now_s >= self._next_watch_s:
             self._next_watch_s = now_s + _WATCH_EVERY_S
+            if self._is_compiling():
+                self._renew_start_limits(now_s)
             news += self._finished_calls() + self._overdue(now_s)
         if now_s >= self._next_keep_alive_s:
             self._next_keep_alive_s = now_s + _KEEP_ALIVE_S
@@ -147,16 +152,18 @@ class RayBackend:
         life.dropped = Counter(alive.dropped)
         if not life.heard:
             life.heard = True
-            # Ray starts only a few processes at a time, so the limit counts from the latest.
-            for other in self._lives.values():
-                if not other.heard:
-                    other.deadline_s = now_s + self._cluster.start_timeout_s
+            self._renew_start_limits(now_s)  # Ray starts only a few processes at a time
             where = f"process {life.pid} at {life.address.removeprefix('tcp://')}"
             return [Health(alive.node, "ready", where)]
         if life.silent:
             life.silent = False
             return [Health(alive.node, "answering")]
         return [Health(alive.node, "busy")] if alive.busy_s else []
+
+    def _renew_start_limits(self, now_s: float) -> None:
+        for life in self._lives.values():
+            if not life.heard:
+                life.deadline_s = now_s + self._cluster.start_timeout_s
 
     def _finished_calls(self) -> list[Health]:
         nodes = {life.call: node for node, life in self._lives.items()}
