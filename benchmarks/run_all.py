@@ -12,6 +12,7 @@ BENCHMARKS = (
     "false_alarms",
     "growth",
     "network",
+    "many_sites",
     "whole_runs",
     "encryption",
     "planner",
