@@ -13,6 +13,7 @@ from isacnet._results import tables
 from isacnet._results.accuracy_tables import accuracy_table, own_bound_table
 from isacnet._results.cautions import headline_of
 from isacnet._results.display import rich_table
+from isacnet._results.objective_tables import objective_table
 from isacnet._results.summary import PlanningSummary, RunSummary
 from isacnet._results.trade_off import trade_off
 from isacnet._study import tables as study_tables
@@ -46,7 +47,12 @@ def print_summary(summary: RunSummary | PlanningSummary, folder: Path) -> None:
             print_table(own_bound_table(summary))
         if tables.links_matter(summary):
             print_table(_brief(tables.link_table(summary)))
-        for table in (tables.detection_table, tables.tracking_table, tables.event_table):
+        for table in (
+            tables.detection_table,
+            objective_table,
+            tables.tracking_table,
+            tables.event_table,
+        ):
             print_table(table(summary))
         print_table(tables.realtime_table(summary))
         if summary.frames_per_second is not None:
@@ -66,6 +72,7 @@ def print_study(store: Store) -> None:
             print_table(study_tables.frontier_table(part, points))
         elif len(store.manifest.parts) == 1:
             print_table(study_tables.results_table(part, points, _MOST_STUDY_ROWS))
+        print_table(study_tables.objectives_table(part, points, _MOST_STUDY_ROWS))
     counts = Counter[str](outcome.status for _, outcome in sorted(store.outcomes.items()))
     counts["still to do"] = store.total - len(store.outcomes)
     seeded = " and their seeds" * any(part.repeats > 1 for part in store.manifest.parts)

@@ -34,6 +34,10 @@ def _scene(job: Job) -> object:
     return [*values, nominal_state(job.scenario)]
 
 
+def _drops(job: Job) -> object:
+    return None if job.replayed_pilots or job.traced else job.scenario.sensing.empty_share
+
+
 def _radios(job: Job) -> object:
     s = job.scenario
     return None if job.replayed_pilots else (s.tx, s.rx, s.channel, s.sensing.link_budget)
@@ -86,6 +90,7 @@ def _faults(job: Job) -> object:
 _READERS: tuple[tuple[str, Reader, str], ...] = (
     ("target.motion", lambda job: (_scene(job), job.scenario.is_tracking), "a file has the echoes"),
     ("sensing.snr_db", _scene, 'it sets the echoes of link_budget = "snr", with no file'),
+    ("sensing.empty_share", _drops, "a file has the echoes"),
     ("sensing.antenna_gain_db", _scene, 'it is for link_budget = "radar" or a paths file'),
     ("target* clutter*", _scene, "no echo changes with it"),
     ("*x.position_m *x.*_offset_*", lambda job: (job.scenario.tx, job.scenario.rx), ""),

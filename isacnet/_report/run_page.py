@@ -13,6 +13,7 @@ from isacnet._report.scene import scene_chart
 from isacnet._results import tables
 from isacnet._results.accuracy_tables import accuracy_table, category_table, own_bound_table
 from isacnet._results.estimates import first_frames
+from isacnet._results.objective_tables import objective_table
 from isacnet._results.objects import RunResult
 from isacnet._results.scoring import OK
 from isacnet._results.summary import RunSummary
@@ -72,6 +73,7 @@ def _blocks(result: RunResult) -> Iterator[Block]:
     if estimates and any(mode.detection for mode in modes):
         yield Heading("Misses and false alarms")
         yield tables.detection_table(summary)
+        yield objective_table(summary)
         yield timeline.detection_chart(estimates)
 
     yield Heading("REs and power")

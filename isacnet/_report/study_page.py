@@ -47,6 +47,7 @@ def _blocks(store: Store) -> Iterator[Block]:
                     replace(block, name=prefix + block.name) if isinstance(block, Chart) else block
                 )
         yield tables.trouble_table(points)
+        yield tables.objectives_table(part, points)
         yield tables.results_table(part, points)
 
 

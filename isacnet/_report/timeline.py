@@ -71,7 +71,7 @@ def _draw_errors(axes: Axes, mode: str, rows: Estimates) -> list[Artist]:
         ):
             if np.isfinite(level_m[own]).any():
                 drawn += axes.plot(rows.frame[own], level_m[own], label=label, **look)  # type: ignore[arg-type]
-    if len(gaps := rows.frame[(rows.status != OK) & (rows.status != WARMUP)]):
+    if len(gaps := rows.frame[~np.isin(rows.status, (OK, WARMUP)) & (rows.target >= 0)]):
         drawn += axes.plot(
             gaps,
             np.full(len(gaps), 0.94),

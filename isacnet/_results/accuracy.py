@@ -6,6 +6,8 @@ from collections import Counter, defaultdict
 from isacnet._results import summary as types
 from isacnet._results.categories import highest_category
 from isacnet._results.errors import Errors
+from isacnet._results.objectives import Evidence, judged
+from isacnet._results.radial import RadialErrors
 from isacnet._results.rows import FrameRow, State, distances
 from isacnet._results.scoring import OK
 from isacnet_model.scenario import Scenario
@@ -20,7 +22,8 @@ class Accuracy:
         self._radius_m, self._ofdm = scenario.fusion.match_radius_m, scenario.ofdm
         self._statuses: Counter[str] = Counter()
         self._fits: Counter[str] = Counter()
-        self._errors = Errors()
+        self._errors, self._radial = Errors(), RadialErrors(scenario)
+        self._evidence = Evidence(scenario) if scenario.fusion.false_alarm_per_frame else None
         self._track_ids: dict[int | None, int] = {}  # each true target's latest
         self._counts: Counter[str] = Counter()
         self._sums: defaultdict[str, float] = defaultdict(float)
@@ -38,6 +41,10 @@ class Accuracy:
                 gospa_m2 += min(self._add_estimate(row, row.state, row.truth), self._radius_m) ** 2
             elif is_target or is_estimate:
                 gospa_m2 += self._radius_m**2 / 2
+        for error_mps in self._radial.of(rows):
+            sums["radial"] += error_mps**2
+        if self._evidence is not None:
+            self._evidence.add_frame(rows)
         counts["capped"] += bool(rows[0].capped)
         if not _lacks_truth(rows[0]):
             counts["frames"] += 1
@@ -75,6 +82,7 @@ class Accuracy:
                 counts["false alarms"] / counts["frames"],
                 sums["gospa"] / counts["frames"],
             )
+        radial_mps = math.sqrt(sums["radial"] / scored) if "radial" in sums else None
         if tracked:
             tracking = types.TrackingSummary(
                 math.sqrt(sums["track position"] / tracked),
@@ -99,4 +107,6 @@ class Accuracy:
             fit_good_share=fit_share("good"),
             fit_weak_share=fit_share("weak"),
             fit_poor_share=fit_share("poor"),
+            radial_velocity_rmse_mps=radial_mps,
+            objectives=judged([self._evidence.samples()]) if detection and self._evidence else {},
         )

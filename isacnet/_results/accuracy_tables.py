@@ -9,6 +9,10 @@ FIT_NOTE = (
     "A fit is weak if noise alone would often score as high, and poor if the estimates leave too "
     "much unexplained or the links disagree. Such estimates still count in the RMSE."
 )
+RADIAL_NOTE = (
+    "Stations that see only the radial velocity have no velocity bound, and their velocity errors "
+    "include all that they cannot see."
+)
 OLD_OUTLIERS_NOTE = (
     "These outliers were counted by an earlier release's rule: position errors alone, beyond five "
     "times the pooled bound. Run again to judge each frame by its own bound, and velocity too."
@@ -33,7 +37,13 @@ def accuracy_table(summary: RunSummary) -> Table:
             notes.append(f"{name}: {mode.estimates} estimates; none for {', '.join(failures)}.")
         if mode.bounded_estimates and mode.position_bound_m is None:
             notes.append(f"{name}: some estimates have no bound, so there is no pooled one.")
-    notes += _fit_notes(summary)
+        elif mode.position_bound_m and not (
+            mode.velocity_bound_mps or mode.radial_velocity_rmse_mps
+        ):
+            notes.append(
+                f"{name}: some estimates have no velocity bound, so there is no pooled one."
+            )
+    notes += _radial_notes(summary) + _fit_notes(summary)
     if any(mode.detection for mode in summary.modes.values()):
         notes.append(
             "Errors are over the estimates within fusion.match_radius_m of a target. The rest are "
@@ -94,6 +104,15 @@ def category_table(summary: RunSummary, ofdm: Ofdm) -> Table:
     )
     title = "Highest TS 22.137 category not ruled out"
     return Table(title, ["mode", "category"], rows, [note] if rows else [])
+
+
+def _radial_notes(summary: RunSummary) -> list[str]:
+    errors = [
+        f"{name} {number(mode.radial_velocity_rmse_mps)}"
+        for name, mode in summary.modes.items()
+        if mode.radial_velocity_rmse_mps is not None
+    ]
+    return [f"{RADIAL_NOTE} The radial RMSE in m/s is: {', '.join(errors)}."] if errors else []
 
 
 def _fit_notes(summary: RunSummary) -> list[str]:

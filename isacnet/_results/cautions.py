@@ -37,7 +37,7 @@ class _Quantity(NamedTuple):
 
 
 def _quantities(mode: ModeSummary) -> list[_Quantity]:
-    """Position and velocity, or nothing if no estimate has a bound."""
+    """Position and then velocity, as far as any estimate has a bound on them."""
     with_unit = ("rmse", "median", "bias", "bound", "median_bound")
     return [
         _Quantity(
@@ -47,7 +47,7 @@ def _quantities(mode: ModeSummary) -> list[_Quantity]:
             outlier_share=getattr(mode, f"{name}_outlier_share"),
         )
         for name, suffix, unit in (("position", "m", "m"), ("velocity", "mps", "m/s"))
-        if mode.bounded_estimates
+        if getattr(mode, f"{name}_median_bound_{suffix}") is not None
     ]
 
 

@@ -44,29 +44,20 @@ class Errors:
         return np.frombuffer(self._kept).reshape(-1, 3, 2)[:, 1]
 
     def fields(self) -> dict[str, Any]:
-        """Those of `ModeSummary` that follow from the errors."""
+        """Those of `ModeSummary` that follow from the errors.
+
+        An estimate may have a bound on its position and none on its velocity.
+        """
         error, _, bound = np.frombuffer(self._kept).reshape(-1, 3, 2).swapaxes(0, 1)
-        bounded = np.isfinite(bound).all(1)
+        bounded = np.isfinite(bound[:, 0])
         found: dict[str, Any] = {"bounded_estimates": int(bounded.sum()), "outlier_share": None}
-        pairs: dict[str, Any] = dict.fromkeys(("rmse_{}", "p95_{}", "bound_{}"))
-        if len(error):
-            pairs["rmse_{}"], pairs["bias_{}"] = _rms(error), self._bias()
-            pairs["median_{}"], pairs["p95_{}"] = np.percentile(error, (50, 95), axis=0)
         if bounded.any():
-            # A bound over only some of the frames would not be the bound on this RMSE.
-            pairs["bound_{}"] = _rms(bound) if bounded.all() else None
-            bound = bound[bounded]
-            ratio = error[bounded] / bound
-            pairs["median_bound_{}"] = np.median(bound, axis=0)
-            pairs["normalised_error"] = _rms(ratio)
-            pairs["outlier_share"] = np.mean(ratio > OUTLIER_BOUNDS, axis=0)
-            found["outlier_share"] = float(np.mean(ratio.max(1) > OUTLIER_BOUNDS))
-            variance = np.sort(bound**2, axis=0)
-            tail = variance[-math.ceil(TAIL * len(variance)) :]
-            found["bound_tail_share"] = float(np.max(tail.sum(0) / variance.sum(0)))
-        for name, pair in pairs.items():
-            values = (None, None) if pair is None else pair.tolist()
-            found[f"position_{name.format('m')}"], found[f"velocity_{name.format('mps')}"] = values
+            found["outlier_share"] = float((error / bound > OUTLIER_BOUNDS)[bounded].any(1).mean())
+            found["bound_tail_share"] = max(_tail_share(one[np.isfinite(one)]) for one in bound.T)
+        for axis, (quantity, unit) in enumerate((("position", "m"), ("velocity", "mps"))):
+            figures = _figures(error[:, axis], bound[:, axis])
+            figures["bias_{}"] = float(self._bias()[axis]) if len(self) else None
+            found |= {f"{quantity}_{name.format(unit)}": one for name, one in figures.items()}
         return found
 
     def _bias(self) -> Floats:
@@ -75,5 +66,27 @@ class Errors:
         return np.asarray(np.sqrt(np.reshape(squares, (2, -1)).sum(1) / len(self)))
 
 
-def _rms(values: Floats) -> Floats:
-    return np.asarray(np.sqrt(np.mean(values**2, axis=0)))
+def _figures(error: Floats, bound: Floats) -> dict[str, float | None]:
+    """Of one quantity. A bound is NaN where there is none, and {} stands for the unit."""
+    figures: dict[str, float | None] = dict.fromkeys(("rmse_{}", "p95_{}", "bound_{}"))
+    if len(error):
+        figures["rmse_{}"] = _rms(error)
+        figures["median_{}"], figures["p95_{}"] = np.percentile(error, (50, 95)).tolist()
+    if (bounded := np.isfinite(bound)).any():
+        # A bound over only some of the frames would not be the bound on this RMSE.
+        figures["bound_{}"] = _rms(bound) if bounded.all() else None
+        ratio = error[bounded] / bound[bounded]
+        figures["median_bound_{}"] = float(np.median(bound[bounded]))
+        figures["normalised_error"] = _rms(ratio)
+        figures["outlier_share"] = float(np.mean(ratio > OUTLIER_BOUNDS))
+    return figures
+
+
+def _tail_share(bound: Floats) -> float:
+    variance = np.sort(bound**2)
+    tail = variance[-math.ceil(TAIL * len(variance)) :]
+    return float(tail.sum() / variance.sum()) if len(bound) else 0.0
+
+
+def _rms(values: Floats) -> float:
+    return float(np.sqrt(np.mean(values**2)))

@@ -30,14 +30,14 @@ class GrowingArray:
 
     def __init__(self, path: Path, dtype: str, shape: tuple[int, ...]) -> None:
         """`shape` is an entry's."""
-        self._file, self._dtype, self._shape, self.count = path.open("wb"), dtype, shape, 0
+        self._file, self._dtype, self.shape, self.count = path.open("wb"), dtype, shape, 0
         self.declare((0, *shape))
 
     def append(self, entry: Array) -> None:
         self._file.seek(0, io.SEEK_END)
         self._file.write(entry.astype(self._dtype).tobytes())
         self.count += 1
-        self.declare((self.count, *self._shape))
+        self.declare((self.count, *self.shape))
 
     def declare(self, shape: tuple[int, ...]) -> None:
         header = io.BytesIO()
@@ -98,7 +98,9 @@ class Recorder:
         if truth is not None:
             path = self._parts / "truth.npy"
             self._truth = self._truth or GrowingArray(path, "<f8", truth.states.shape)
-            self._truth.append(truth.states)
+            # The format has no way to say that only some frames are empty: theirs is unknown.
+            unknown = np.full(self._truth.shape, np.nan)
+            self._truth.append(truth.states if len(truth.states) else unknown)
             self._has_heights |= bool(np.delete(truth.states, LEVEL_ENTRIES, 1).any())
         echo = np.zeros(self._shape, "<c8")
         for receiver, samples in grids.items():

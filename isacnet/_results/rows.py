@@ -31,6 +31,10 @@ class FrameRow(NamedTuple):
     capped: int | None  # 1 if the frame's search ran into its limit
     fit: str = ""  # good, weak or poor; empty with no estimate
 
+    @property
+    def is_match(self) -> bool:
+        return self.state is not None and self.truth is not None
+
 
 _STATE_PREFIXES = {"state": "", "truth": "true_", "track": "track_"}  # each takes 2d columns
 _LATER_COLUMNS = {"track_id", "capped", "fit"}  # files of earlier releases lack them

@@ -144,7 +144,9 @@ class Scorer:
             return [_NO_BOUNDS] * len(gain)
         position, velocity = (one.tolist() for one in bounds.block_variances(covariance))
         return [
-            (math.sqrt(p), math.sqrt(v)) if min(p, v) >= 0 and p + v < math.inf else _NO_BOUNDS
+            (math.sqrt(p), math.sqrt(v) if v < math.inf else None)  # as for one link with an array
+            if 0 <= p < math.inf and v >= 0
+            else _NO_BOUNDS
             for p, v in zip(position, velocity, strict=True)
         ]
 

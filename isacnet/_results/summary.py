@@ -44,6 +44,17 @@ class DetectionSummary:
 
 
 @dataclass(frozen=True)
+class Objective:
+    value: float | None
+    low: float | None  # the ends of its 95% interval
+    high: float | None
+    limit: float
+    count: int  # cases that went wrong, or errors beyond the limit
+    out_of: int
+    verdict: str
+
+
+@dataclass(frozen=True)
 class TrackingSummary:
     position_rmse_m: float
     velocity_rmse_mps: float
@@ -85,6 +96,8 @@ class ModeSummary:
     fit_good_share: float | None = None
     fit_weak_share: float | None = None
     fit_poor_share: float | None = None
+    radial_velocity_rmse_mps: float | None = None  # where the stations see no more than that
+    objectives: dict[str, Objective] = field(default_factory=dict)  # with detection and a truth
 
     def __repr__(self) -> str:
         shown = ("estimates", "position_rmse_m", "position_bound_m", "velocity_rmse_mps")
@@ -92,8 +105,11 @@ class ModeSummary:
 
     @property
     def failures(self) -> dict[str, int]:
-        """Rows with no estimate, by status."""
-        return {status: count for status, count in self.statuses.items() if status != "ok"}
+        """Rows with no estimate, by status. To find nothing in an empty frame is no failure."""
+        counts = {status: count for status, count in self.statuses.items() if status != "ok"}
+        if (empty := self.objectives.get("false_drop_share")) and "no_detection" in counts:
+            counts["no_detection"] -= empty.out_of - empty.count
+        return {status: count for status, count in counts.items() if count > 0}
 
     @property
     def missing_share(self) -> float | None:
@@ -101,7 +117,7 @@ class ModeSummary:
         if self.detection is not None and self.detection.detection_rate is not None:
             return 1 - self.detection.detection_rate
         rows = sum(self.statuses.values())
-        return 1 - self.estimates / rows if rows else None
+        return 1 - self.estimates / rows if rows and not self.objectives else None
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,12 @@ from collections.abc import Sequence
 from dataclasses import fields
 from typing import Any
 
+from isacnet._results.objectives import GOALS
 from isacnet._results.summary import ModeSummary
+from isacnet._study.objective_columns import VERDICT_COLUMNS, columns_of
 from isacnet._study.scores import NESTED_FIELDS, Row
 
-TEXT_COLUMNS = ("study", "mode", "status", "reason", "plan_scheme")
+TEXT_COLUMNS = ("study", "mode", "status", "reason", "plan_scheme", *VERDICT_COLUMNS)
 _OTHER_COLUMNS = ("seeds", "frames_per_second", "pareto", "cheapest", "gospa_m")
 _GROUPS = ("position", "velocity", "outlier", "plan", "nominal", "track", "messages")
 # A collection's studies, and a study's points, differ in columns. These always come, and first.
@@ -26,6 +28,7 @@ LEADING_COLUMNS = (
 def is_result_column(name: str) -> bool:
     taken = {*TEXT_COLUMNS, *_OTHER_COLUMNS, *LEADING_COLUMNS}
     taken |= {field.name for field in fields(ModeSummary)} - set(NESTED_FIELDS)
+    taken |= {column for goal in GOALS for column in columns_of(goal).values()}
     return name in taken or any(name.startswith(f"{group}_") for group in _GROUPS)
 
 

@@ -4,15 +4,20 @@ import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import groupby
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from isacnet._results.objectives import Evidence, Sample, judged
 from isacnet._results.rows import FrameRow, read_rows
 from isacnet._results.summary import RunSummary
+from isacnet._study.objective_columns import as_columns
 from isacnet._study.scores import Row, interval_columns, wilson_interval
 from isacnet_model.arrays import Floats
+from isacnet_model.scenario import Scenario
 
 _MOST_ERRORS = 1000  # beyond it, percentiles come from this many evenly spaced ranks per seed
 _QUANTITIES = (("position", "m"), ("velocity", "mps"))
@@ -25,8 +30,11 @@ def _both(*forms: str) -> list[str]:
 # By column: the power of its values that is averaged, and the count that weighs each seed.
 _MEANS = {
     **dict.fromkeys(_both("{}_rmse_{}", "{}_bound_{}"), (2, "scored")),
-    **dict.fromkeys(_both("{}_normalised_error"), (2, "bounded")),
-    **dict.fromkeys(["outlier_share", *_both("{}_outlier_share")], (1, "bounded")),
+    "radial_velocity_rmse_mps": (2, "scored"),
+    "position_normalised_error": (2, "bounded"),
+    "velocity_normalised_error": (2, "wholly bounded"),
+    **dict.fromkeys(("outlier_share", "position_outlier_share"), (1, "bounded")),
+    "velocity_outlier_share": (1, "wholly bounded"),
     **dict.fromkeys(("missing_share", "detection_rate"), (1, "wanted")),
     **{f"fit_{fit}_share": (1, "judged") for fit in ("good", "weak", "poor")},
     **dict.fromkeys(_both("track_{}_rmse_{}"), (2, "tracked")),
@@ -61,15 +69,30 @@ class Tally:
 
     counts: dict[str, int] = field(default_factory=dict)  # what its means are over
     errors: list[list[float]] = field(default_factory=list)  # sorted, in m and then in m/s
+    samples: dict[str, Sample] = field(default_factory=dict)  # for the objectives
+
+    def count(self, over: str) -> int:
+        if over == "wholly bounded":
+            return self.count("bounded") - self.count("position bounded only")
+        return self.counts.get(over, over == "seeds")
 
 
-def read_tallies(folder: Path, summary: RunSummary, scores: Mapping[str, Floats]) -> list[Tally]:
+def read_tallies(
+    folder: Path, scenario: Scenario, summary: RunSummary, scores: Mapping[str, Floats]
+) -> list[Tally]:
     """One for each mode of a finished run."""
     counts = {name: Counter[str]() for name in summary.modes}
-    for row in read_rows(folder / "frames.csv", FrameRow):
-        if row.frame >= summary.warmup_frames:
-            own = counts[row.mode]
+    evidence = {name: Evidence(scenario) for name, mode in summary.modes.items() if mode.objectives}
+    every = read_rows(folder / "frames.csv", FrameRow)
+    counted = (row for row in every if row.frame >= summary.warmup_frames)
+    for (_, name), group in groupby(counted, attrgetter("frame", "mode")):
+        own, rows = counts[name], list(group)
+        if name in evidence:
+            evidence[name].add_frame(rows)
+        for row in rows:
             own["wanted"] += row.truth is not None
+            if row.is_match and row.position_bound_m and not row.velocity_bound_mps:
+                own["position bounded only"] += 1
             own["judged"] += bool(row.fit)
             own["tracked"] += None not in (row.state, row.truth, row.track, row.track_nees)
     tallies = []
@@ -80,7 +103,9 @@ def read_tallies(folder: Path, summary: RunSummary, scores: Mapping[str, Floats]
             own["wanted"] = sum(mode.statuses.values())
         kept = min(len(errors), _MOST_ERRORS)
         ranks = (2 * np.arange(kept) + 1) * len(errors) // max(2 * kept, 1)
-        tallies.append(Tally(dict(own), np.sort(errors, axis=0)[ranks].T.tolist()))
+        samples = evidence[name].samples() if name in evidence else {}
+        samples = {key: sample.thinned(_MOST_ERRORS) for key, sample in samples.items()}
+        tallies.append(Tally(dict(own), np.sort(errors, axis=0)[ranks].T.tolist(), samples))
     return tallies
 
 
@@ -93,7 +118,7 @@ def pooled_row(rows: Sequence[Row], tallies: Sequence[Tally]) -> Row:
             pooled[name] = _OTHERS[name](known)
         elif name in _MEANS:
             power, over = _MEANS[name]
-            counts = np.array([tally.counts.get(over, over == "seeds") for tally in tallies], float)
+            counts = np.array([tally.count(over) for tally in tallies], float)
             values = np.array(cells, float)[counts > 0] ** power
             if len(values) and np.isfinite(values).all():
                 pooled |= _mean_columns(name, values, counts[counts > 0], power)
@@ -102,7 +127,7 @@ def pooled_row(rows: Sequence[Row], tallies: Sequence[Tally]) -> Row:
             pooled[f"{name}_median_{unit}"], pooled[f"{name}_p95_{unit}"] = _percentiles(
                 scored, axis
             )
-    return pooled
+    return pooled | as_columns(judged([tally.samples for tally in tallies]))
 
 
 def _mean_columns(name: str, values: Floats, counts: Floats, power: int) -> Row:

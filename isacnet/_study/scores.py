@@ -14,11 +14,18 @@ import numpy as np
 from isacnet._results.estimates import Estimates
 from isacnet._results.rows import FrameRow, distances, read_rows
 from isacnet._results.summary import ModeSummary, RunSummary
+from isacnet._study.objective_columns import as_columns
 from isacnet_model.arrays import Floats
 from isacnet_model.geometry import position_of, velocity_of
 
 Row = dict[str, Any]
-NESTED_FIELDS = ("statuses", "receivers", "detection", "tracking")  # which are no columns
+NESTED_FIELDS = (
+    "statuses",
+    "receivers",
+    "detection",
+    "tracking",
+    "objectives",
+)  # which are no columns
 _RESAMPLES = 1000
 _FEWEST_FRAMES = 5  # a bootstrap of fewer would only look certain
 _Z_95 = 1.959964
@@ -98,6 +105,7 @@ def _fields(mode: ModeSummary) -> Row:
         row |= asdict(mode.detection)
     if mode.tracking is not None:
         row |= {f"track_{name}": value for name, value in asdict(mode.tracking).items()}
+    row |= as_columns(mode.objectives)
     links = mode.receivers.values()
     for fate in ("lost", "overflowed", "late"):
         row[f"messages_{fate}"] = sum(getattr(link, fate) for link in links)

@@ -15,7 +15,7 @@ _NOT_PLANNED_FOR: dict[str, Any] = {
     "rx": {"__all__": _STATION_KEYS | set(Fronthaul.model_fields)},
     "target": {"__all__": {"position_spread_m", "velocity_spread_mps", "rcs_dbsm", "motion"}},
     "sensing": {"snr_db", "noise_dbm", "noise_figure_db", "antenna_gain_db"}
-    | {"clutter_removal", "calibration", "warmup_frames"},
+    | {"clutter_removal", "calibration", "warmup_frames", "empty_share"},
     "planner": {"replan_every", "ray_resource"},
 }
 # Stored studies name their plans by this text, so a newer key stands in it only once it is set.

@@ -5,8 +5,10 @@ from collections.abc import Mapping, Sequence
 from itertools import compress
 from typing import Any
 
-from isacnet._results.accuracy_tables import FIT_NOTE, OLD_OUTLIERS_NOTE
+from isacnet._results.accuracy_tables import FIT_NOTE, OLD_OUTLIERS_NOTE, RADIAL_NOTE
+from isacnet._results.objective_tables import table_of
 from isacnet._results.tables import Table, number
+from isacnet._study.objective_columns import objectives_in
 from isacnet._study.points import SavedPoint
 from isacnet._study.scores import Row
 from isacnet._study.study_file import Part
@@ -47,11 +49,31 @@ def results_table(
     results = [row for point in points if point.outcome.status == "ok" for row in point.rows]
     if doubted := sum(any(row.get(f"fit_{f}_share") for f in ("weak", "poor")) for row in results):
         notes += [f"In {doubted:,} of the rows some fits are not good; see results.csv.", FIT_NOTE]
+    if any(row.get("radial_velocity_rmse_mps") for row in results):
+        notes.append(f"{RADIAL_NOTE} See radial_velocity_rmse_mps in results.csv.")
     if part.emulated and any("position_outlier_share" not in row for row in results):
         notes.append(OLD_OUTLIERS_NOTE)
     if len(rows) > most_rows:
         notes.append(f"These are the first {most_rows} of {len(rows):,} rows; see results.csv.")
     return Table(f"Results of {part.name}", [*part.axes, "mode", *header], rows[:most_rows], notes)
+
+
+def objectives_table(
+    part: Part, points: Sequence[SavedPoint], most_rows: int = _MOST_ROWS
+) -> Table:
+    """Empty without detection."""
+    scored = [
+        ([*map(label_text, point.labels.values()), row["mode"]], found, row["fronthaul_bps"])
+        for point in points
+        for row in point.rows
+        if (found := objectives_in(row))
+    ]
+    table = table_of([*part.axes, "mode"], scored[:most_rows])
+    if len(scored) > most_rows:
+        table.notes.append(
+            f"These are the first {most_rows} of {len(scored):,} rows; see results.csv."
+        )
+    return table
 
 
 def overview_table(name: str, parts: Sequence[Part], points: Sequence[SavedPoint]) -> Table:

@@ -61,7 +61,7 @@ def _emulate(job: Job, pooled: bool) -> tuple[list[Row], list[str], list[Tally]]
         prepared = Prepared(job, None, [], (), "")
         summary = emulate(prepared, Path(name), "inline", None, False, None, snapshot=False).summary
         scores = read_scores(Path(name))
-        tallies = read_tallies(Path(name), summary, scores) if pooled else []
+        tallies = read_tallies(Path(name), job.scenario, summary, scores) if pooled else []
     rows = mode_rows(summary, scores)
     shared = {"frames": summary.frames, "frames_per_second": summary.frames_per_second}
     faulty = {fault.node for fault in job.scenario.fault}
@@ -96,12 +96,14 @@ def _nominal_columns(scenario: Scenario, plan: Plan, mode: Mode) -> Row:
         links = BoundContext.of_plan(scenario, plan.sensing_power_w, nominal_state(scenario))
         with blaming(mode, "at the planned-for state"):
             covariance = bounded(mode, links)
-        if covariance is not None and np.isfinite(covariance).all():
-            found = (
+        if covariance is not None:
+            is_whole = np.isfinite(covariance).all()  # one link may bound the position alone
+            figures = (
                 *np.sqrt(bounds.block_variances(covariance)).tolist(),
                 bounds.weighted_crb(scenario, covariance),
-                float(np.trace(np.linalg.inv(covariance))),
+                float(np.trace(np.linalg.inv(covariance))) if is_whole else np.inf,
             )
+            found = tuple(one if one < np.inf else None for one in figures)
     return {f"nominal_{name}": value for name, value in zip(names, found, strict=True)}
 
 

@@ -60,7 +60,7 @@ def summarise_plan(scenario: Scenario, plan: Plan) -> PlanSummary:
         crb_lower_bound=plan.crb_lower_bound,
         gap=crb / plan.crb_lower_bound - 1 if plan.crb_lower_bound else None,
         position_bound_m=float(np.sqrt(position_m2)),
-        velocity_bound_mps=float(np.sqrt(velocity_m2ps2)),
+        velocity_bound_mps=float(np.sqrt(velocity_m2ps2)) if velocity_m2ps2 < np.inf else None,
         rate_bps_hz=sum_rate_bps_hz(scenario, plan.data_power_w, plan.channel_gain),
         sidelobe_db=ambiguity.sidelobe_db(scenario, power_w),
         sidelobe_off_lattice_db=ambiguity.sidelobe_db(

@@ -182,6 +182,7 @@ class Sensing(Table, WithAlternatives):
     area_m: tuple[Pair, ...] = ((-70, 70), (-70, 70))
     target_height_m: Coordinate = 0
     max_speed_mps: Number = Field(default=30, gt=0, le=1e5)
+    empty_share: Share = 0
     link_budget: Literal["snr", "radar"] = "snr"
     antenna_gain_db: Decibels = 0
     clutter_removal: StrictBool = False

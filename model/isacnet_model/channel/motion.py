@@ -2,13 +2,19 @@
 
 import numpy as np
 
-from isacnet_model.arrays import Floats, Ints
+from isacnet_model.arrays import Bools, Floats, Ints
 from isacnet_model.geometry import spatial
 from isacnet_model.scenario import Scenario
 from isacnet_model.streams import Stream
 
 # Which draw each of x, y, z, vx, vy and vz gets. Heights come last, so they move no level draw.
 _DRAW_OF_ENTRY = (0, 1, 4, 2, 3, 5)
+
+
+def is_empty(scenario: Scenario, frames: Ints) -> Bools:
+    """(F,) the frames with no target. They are evenly spread, so that any run has their share."""
+    so_far = np.floor(np.stack([frames, frames + 1]) * scenario.sensing.empty_share + 1e-9)
+    return np.asarray(so_far[1] > so_far[0])
 
 
 def true_states(scenario: Scenario, frames: Ints) -> Floats:

@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from isacnet_model.arrays import Floats
-from isacnet_model.channel.motion import true_states
+from isacnet_model.channel.motion import is_empty, true_states
 from isacnet_model.channel.paths import Paths
 from isacnet_model.channel.static_paths import static_paths
 from isacnet_model.cross_sections import fluctuation
@@ -44,7 +44,8 @@ class PointScene:
 
     def truth(self, frame: int) -> Truth:
         row = self._load(frame)
-        return Truth(self._states[row], self._gain[row])
+        there = slice(0 if self._empty[row] else None)
+        return Truth(self._states[row, there], self._gain[row, there])
 
     def paths(self, frame: int, receiver: int) -> Paths:
         row = self._load(frame)
@@ -74,6 +75,8 @@ class PointScene:
             for t in range(len(self._scenario.target)):
                 self._gain[:, t] = self._target_gain(t, position_m[:, t])
             self._gain *= self._budget.scale(position_m[:, :1])
+            self._empty = is_empty(self._scenario, frames)
+            self._gain[self._empty] = 0
         return row
 
     def _target_gain(self, number: int, position_m: Floats) -> Floats:
