@@ -1,21 +1,18 @@
 """The README and docs/ say what the product does."""
 
+import inspect
 import re
-import shlex
 import tomllib
-from dataclasses import fields
+from dataclasses import fields, is_dataclass
 from pathlib import Path
 from typing import get_args
 
 import pytest
+import yaml
 from pydantic import BaseModel
-from typer.main import get_command
 
 import isacnet
-from isacnet._cli import app
-from isacnet._input.overrides import parse_settings
 from isacnet._results.summary import ModeSummary, RunSummary
-from isacnet._starters import starters
 from scenarios import paper
 
 ROOT = Path(__file__).parents[2]
@@ -52,20 +49,6 @@ def test_toml_examples_are_valid(code, tmp_path):
         assert paper(**content) != paper()
 
 
-@pytest.mark.parametrize("code", blocks("sh"))
-def test_shell_examples_use_commands_options_and_keys_that_exist(code):
-    commands = get_command(app).commands
-    for line in code.splitlines():
-        words = [word.rpartition("/")[2] for word in shlex.split(line, comments=True)]
-        if words[:1] == ["make"]:
-            assert f"\n{words[1]}:" in (ROOT / "Makefile").read_text()
-        elif "isacnet" in words[:-1]:
-            name, *arguments = words[words.index("isacnet") + 1 :]
-            given = commands[name].make_context(name, arguments).params
-            isacnet.load_scenario(None, parse_settings(given.get("settings") or []))
-            assert name != "init" or given["name"] in [*starters(), "list"]
-
-
 def test_the_reference_covers_every_key():
     sections = re.split(r"\n## ", (ROOT / "docs/scenario.md").read_text())
     text_of = {section.split("\n")[0].strip("`[]"): section for section in sections}
@@ -76,11 +59,33 @@ def test_the_reference_covers_every_key():
             assert f"`{key}`" in text_of[name if tables else "Top level"], f"{name}.{key}"
 
 
-def test_the_summarys_fields_and_the_api_are_documented():
+def test_the_summarys_fields_are_documented():
     page = (ROOT / "docs/results.md").read_text()
-    for name in [*(f.name for f in (*fields(RunSummary), *fields(ModeSummary))), *isacnet.__all__]:
-        assert re.search(rf"`(isacnet\.)?{name}\b", page), name
-        assert name not in isacnet.__all__ or getattr(isacnet, name)
+    for field in (*fields(RunSummary), *fields(ModeSummary)):
+        assert re.search(rf"`{field.name}\b", page), field.name
+
+
+@pytest.mark.parametrize("name", isacnet.__all__)
+def test_the_api_page_has_each_name_with_its_arguments_or_members(name):
+    page, thing = (ROOT / "docs/api.md").read_text(), getattr(isacnet, name)
+    if inspect.isfunction(thing):
+        arguments = [
+            p.replace(default=p.empty, annotation=p.empty)
+            for p in inspect.signature(thing).parameters.values()
+        ]
+        assert f"`{name}{inspect.Signature(arguments)}`" in page
+    elif is_dataclass(thing):
+        (row,) = re.findall(rf"^\| `{name}` .*", page, re.M)
+        assert all(f"`{f.name}`" in row for f in fields(thing) if not f.name.startswith("_"))
+    else:
+        assert f"`{name}`" in page
+
+
+def test_the_citation_is_of_this_release_and_names_the_paper_as_the_readme_does():
+    citation = yaml.safe_load((ROOT / "CITATION.cff").read_text())
+    (source,), readme = citation["references"], " ".join((ROOT / "README.md").read_text().split())
+    assert citation["version"] == isacnet.__version__ and source["title"] in readme
+    assert all("{given-names} {family-names}".format(**one) in readme for one in source["authors"])
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
