@@ -39,11 +39,11 @@ class ProgressBar:
         self._display.table_of = table_of
 
     def say(self, activity: str) -> None:
-        """Name what is going on. Until a first step is done, it also restarts the clock."""
+        """Name what is going on. Until a first step is done, a change restarts the clock."""
         self._display.update(self._task, description=activity)
-        self._activity = activity or self._activity
-        if not self._done:
+        if not self._done and activity != self._activity:
             self._started = time.monotonic()
+        self._activity = activity or self._activity
 
     def advance(self, steps: int = 1) -> None:
         self._done += steps
