@@ -2,7 +2,7 @@ PYTHON ?= $(shell command -v python3.11 || command -v python3)
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: run install test test-slow lint bench
+.PHONY: run install test test-seeded test-slow lint bench
 
 # At the paper's own 30 dB every mode is on the bound. At 16 dB they differ.
 run: .venv/installed
@@ -12,6 +12,9 @@ install: .venv/installed
 
 test: .venv/installed-dev
 	$(BIN)/pytest -q -n 2 --dist loadfile $(ARGS)
+
+test-seeded: .venv/installed-dev
+	$(BIN)/pytest -q -n 2 --dist loadfile -m 'slow and not disruptive' $(ARGS)
 
 test-slow: .venv/installed-dev
 	$(BIN)/pytest -q -m slow $(ARGS)

@@ -163,6 +163,7 @@ def test_a_worker_needs_no_file_of_the_drivers(write, tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
+@pytest.mark.disruptive
 def test_ray_gives_the_same_numbers_and_outlives_its_workers(write, tmp_path, monkeypatch):
     marker = tmp_path / "died once"
 

@@ -14,6 +14,8 @@ import pytest
 from cluster.processes import ISACNET, Command, actors, tcp_sockets, wait_until
 from cluster.runs import NODES, inline, small, write_scenario
 
+pytestmark = pytest.mark.disruptive
+
 ENDLESS = small(frames=10**7)
 
 

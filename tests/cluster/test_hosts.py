@@ -23,7 +23,7 @@ from cluster.runs import (
 )
 from isacnet_nodes.backends.sockets import host_of
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.disruptive]
 
 TESTS = Path(__file__).parents[1]
 SCRIPT = TESTS.parent / "deploy/hosts_on_one_machine.py"

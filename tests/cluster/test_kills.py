@@ -29,7 +29,7 @@ from isacnet_nodes.plan_keeper import PlanKeeper
 from isacnet_nodes.supervisor import Incident
 from isacnet_nodes.window import MOST_FRAMES_IN_FLIGHT
 
-pytestmark = pytest.mark.usefixtures("local_ray")
+pytestmark = [pytest.mark.disruptive, pytest.mark.usefixtures("local_ray")]
 
 MOVING = [{"position_m": [20, 15], "velocity_mps": [1, 1], "motion": "constant-velocity"}]
 CHANGING = {
