@@ -4,15 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
+from isacnet_model.arrays import Floats
 from isacnet_model.errors import InputError
 from isacnet_planner.paper_steps import Iterate, mask_step, power_step
 from isacnet_planner.problem import Allocation, Problem
+from isacnet_planner.programme import INSIDE
 from isacnet_planner.search import Search
 from isacnet_planner.split import with_data
 from isacnet_planner.waterfilling import Assignment
 
 _PENALTIES = 0.01 * 3.0 ** np.arange(12)  # per RE, over the grid's size
 _UNASSIGNED = 1e-3
+_SILENT = 2e-4  # of the strongest transmitter's sensing power
 
 
 def paper_algorithm(problem: Problem) -> tuple[Allocation, float]:
@@ -26,13 +29,17 @@ def paper_algorithm(problem: Problem) -> tuple[Allocation, float]:
             now = powered or now
             break
         now = masked
-        crb = problem.objective.value(problem.objective.moments(now.sensing(problem)))
+        crb = now.value(problem)
         masks = np.concatenate([now.sensing_mask, now.data_mask])
         if abs(crb - last_crb) < 0.01 * crb and (masks * (1 - masks)).mean() < 0.002:
             break
         last_crb = crb
     # Rounding can cost a small grid the REs that held its sidelobes down; then sensing goes first.
-    found = _last_power_step(problem, now, 1) or _last_power_step(problem, now, 1 / _UNASSIGNED)
+    found = _last_power_step(problem, now, 1)
+    sensed = _without_dust(problem, now.sensing(problem)).any((1, 2))
+    if found is None or (sensed & ~found.sensing.any((1, 2))).any():
+        both = filter(None, (found, _last_power_step(problem, now, 1 / _UNASSIGNED)))
+        found = min(both, key=problem.crb, default=None)
     if found is None:
         raise InputError(
             'planner.scheme: "paper" stopped at masks on which no powers meet every constraint; '
@@ -48,11 +55,10 @@ def _start(problem: Problem) -> Iterate:
     """
     downlink = problem.downlink
     count, res = downlink.floor.shape
-    spread, nats = downlink.fastest(np.ones(res))[0].fill(np.ones(count))
+    spread, nats = downlink.fastest_on_all[0].fill(np.ones(count))
     spare = min((1 - downlink.needed / max(nats, 1e-300)) / 2, problem.max_res / res)
     sensing_mask = problem.allowed.reshape(count, res) * spare / count
-    cones = np.zeros((count, *problem.sidelobes.distinct.shape), bool)
-    return Iterate(np.ones((count, res)), sensing_mask, (spread > 0) * (1 - spare), cones)
+    return Iterate(np.ones((count, res)), sensing_mask, (spread > 0) * (1 - spare))
 
 
 def _last_power_step(problem: Problem, now: Iterate, favour: float) -> Allocation | None:
@@ -64,12 +70,25 @@ def _last_power_step(problem: Problem, now: Iterate, favour: float) -> Allocatio
     claims = np.concatenate([favour * now.sensing_mask, now.data_mask]) * (masks > _UNASSIGNED)
     binary = (claims.argmax(0) == np.arange(len(masks))[:, None]) & (claims > 0)
     sensing_mask, data_mask = np.split(binary.astype(float), 2)
+    weakest_last = np.argsort(-sensing_mask * now.sensing_mask * now.power, None, kind="stable")
+    sensing_mask.flat[weakest_last[problem.max_res :]] = 0  # rounding up may pass the cap
     final = power_step(problem, replace(now, sensing_mask=sensing_mask, data_mask=data_mask))
     if final is None:
         return None
-    sensing = final.sensing(problem)
-    sensing[sensing < 1e-7 * sensing.max()] = 0
+    sensing = _without_dust(problem, final.sensing(problem))
     sensing /= np.maximum(sensing.sum((1, 2), keepdims=True), 1)
-    if problem.misses_limit(sensing).any() or np.count_nonzero(sensing) > problem.max_res:
+    if problem.misses_limit(sensing).any():
         return None
-    return with_data(problem, sensing, Assignment(problem.downlink, data_mask))
+    found = with_data(problem, sensing, Assignment(problem.downlink, data_mask))
+    return found if found and problem.crb(found) < np.inf else None
+
+
+def _without_dust(problem: Problem, sensing: Floats) -> Floats:
+    """Drop the REs that the solver left just above 0, as far as the room under the limit allows."""
+    total = sensing.sum((1, 2))
+    room = 0.4 * (1 - INSIDE) * problem.relative_limit(total) * total
+    for power, most in zip(sensing.reshape(len(total), -1), room, strict=True):
+        order = np.argsort(power, kind="stable")
+        power[order[np.cumsum(power[order]) < most]] = 0
+    sensing[total < _SILENT * total.max()] = 0
+    return sensing

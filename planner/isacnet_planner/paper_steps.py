@@ -4,26 +4,16 @@ Powers here are in units of the budget per RE. A transmitter only ever serves it
 on an RE, so the paper's K data masks are one, with no loss.
 """
 
-# CVXPY does not declare its atoms as exports.
-# mypy: disable-error-code="attr-defined"
-
 from dataclasses import dataclass, replace
 
-import cvxpy as cp
 import numpy as np
-from scipy import sparse
 
-from isacnet_model.arrays import Bools, Floats
-from isacnet_planner.conic import features, moduli_at_most, schur_crb, solved
+from isacnet_model.arrays import Floats
+from isacnet_planner.interior import minimise
 from isacnet_planner.problem import Problem
+from isacnet_planner.programme import INSIDE, Programme
 
-_INSIDE = 1 - 1e-4  # room for the solver's tolerance
-_NEARLY_BINDING = 0.9
 _UNUSED = 1e-4
-_SETTINGS: dict[str, float | str] = {
-    "direct_solve_method": "qdldl",  # faster than the supernodal solver on these thin factors
-    **dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-6),
-}
 
 
 @dataclass(frozen=True)
@@ -31,129 +21,69 @@ class Iterate:
     power: Floats  # (P, R)
     sensing_mask: Floats  # (P, R), from 0 to 1
     data_mask: Floats  # (P, R), from 0 to 1
-    cones: Bools  # (P, B, A) the sidelobe samples constrained so far; each step adds to it in place
 
     def sensing(self, problem: Problem) -> Floats:
         """(P, N, M) sensing powers as shares of the budgets."""
         shares: Floats = self.power * self.sensing_mask / self.power.shape[1]
         return shares.reshape(problem.allowed.shape)
 
+    def value(self, problem: Problem) -> float:
+        """The CRB, in the objective's units."""
+        return problem.objective.value(problem.objective.moments(self.sensing(problem)))
+
 
 def power_step(problem: Problem, last: Iterate) -> Iterate | None:
-    """The best powers for the masks, or None if Clarabel finds none."""
-    downlink, res = problem.downlink, last.power.shape[1]
-    power = cp.Variable(last.power.shape, nonneg=True)
-    constraints = [cp.sum(power, axis=1) / res <= 1]
-    if downlink.cap < 1:
-        constraints.append(power <= _INSIDE * downlink.cap * res)
-    if downlink.needed:
-        used = np.nonzero(last.data_mask > _UNUSED)
-        floor = downlink.floor[used] * res
-        nats = cp.log(cp.multiply(1 / (1 + floor), power[used] + floor)) + np.log1p(1 / floor)
-        constraints.append(last.data_mask[used] @ nats / res >= downlink.needed / res)
-    if not _minimise(problem, last, last.sensing_mask, power, 0, constraints):
+    """The best powers for the masks, or None if there are none."""
+    if (unit := last.value(problem)) == np.inf:
         return None
-    return replace(last, power=np.maximum(np.asarray(power.value), 0))
+    downlink, (count, res) = problem.downlink, last.power.shape
+    floor, share = downlink.floor * res, last.data_mask / (downlink.needed or 1)
+    rows = count + bool(downlink.needed)
+    budgets = np.eye(rows, count)[:, :, None] * np.full(res, -1 / res)
+
+    def margins(power: Floats) -> tuple[Floats, Floats, Floats]:
+        """What is left of each budget, and the rate's excess."""
+        values = np.append(1 - power.mean(1), np.vdot(share, np.log1p(power / floor)) - 1)
+        gradients, bends = budgets.copy(), np.zeros_like(budgets)
+        gradients[count:], bends[count:] = share / (floor + power), share / (floor + power) ** 2
+        return values[:rows], gradients, bends
+
+    most = INSIDE * downlink.cap * res if downlink.cap < 1 else 2.0 * res
+    # Half of the power starts where the sensing is, however few REs that has.
+    sensed = last.sensing_mask / np.maximum(last.sensing_mask.mean(1, keepdims=True), 1e-300)
+    start = np.minimum(0.4 + 0.4 * sensed, most / 2)
+    factor, free = last.sensing_mask / res, np.zeros_like(start)
+    programme = Programme(problem, factor, unit, free, np.eye(count), most, margins, start)
+    power = minimise(programme, last.power)
+    return None if power is None else replace(last, power=power)
 
 
 def mask_step(problem: Problem, last: Iterate, penalty: float) -> Iterate | None:
-    """The best relaxed masks for the powers, under `penalty` times the tangent to a (1 - a)."""
-    downlink, res = problem.downlink, last.power.shape[1]
-    sensing = cp.Variable(last.power.shape, nonneg=True)
-    data = cp.Variable(last.power.shape, nonneg=True)
-    allowed = problem.allowed.reshape(sensing.shape)
-    constraints = [cp.sum(cp.multiply(allowed, sensing) + data, axis=0) <= 1]
-    if not allowed.all():
-        constraints.append(sensing[np.nonzero(~allowed)] == 0)
-    if problem.max_res < res:
-        constraints.append(cp.sum(sensing) <= problem.max_res)
-    if downlink.needed:
-        nats = np.log1p(last.power / (downlink.floor * res))
-        constraints.append(cp.sum(cp.multiply(nats, data)) / res >= downlink.needed / res * _INSIDE)
-    tangent = cp.sum(cp.multiply(1 - 2 * last.sensing_mask, sensing))
-    tangent += cp.sum(cp.multiply(1 - 2 * last.data_mask, data))
-    if not _minimise(problem, last, last.power, sensing, penalty * tangent, constraints):
+    """The best relaxed masks for the powers, under `penalty` times the tangent to a (1 - a).
+
+    The CRB counts over its last value.
+    """
+    if (unit := last.value(problem)) == np.inf:
         return None
-    return replace(last, sensing_mask=_tidied(sensing), data_mask=_tidied(data))
+    downlink, (count, res) = problem.downlink, last.power.shape
+    masks = np.concatenate([last.sensing_mask, last.data_mask])
+    gradients = np.zeros((2, *masks.shape))
+    gradients[0, :count] = -1 / problem.max_res
+    gradients[1, count:] = np.log1p(last.power / (downlink.floor * res)) / (downlink.needed or 1)
+    asked = np.array([problem.max_res < res, downlink.needed > 0])
+    gradients, offsets = gradients[asked], np.array([1, -INSIDE])[asked]
 
+    def margins(x: Floats) -> tuple[Floats, Floats, Floats]:
+        """What is left of the cap on sensing REs, and the rate's excess."""
+        return np.tensordot(gradients, x) + offsets, gradients, np.zeros_like(gradients)
 
-def _tidied(mask: cp.Variable) -> Floats:
-    """An interior-point answer never quite reaches 0."""
-    values = np.asarray(mask.value)
-    return np.where(values > _UNUSED, np.minimum(values, 1), 0)
-
-
-def _minimise(
-    problem: Problem,
-    last: Iterate,
-    factor: Floats,
-    variable: cp.Variable,
-    penalty: cp.Expression | float,
-    constraints: list[cp.Constraint],
-) -> bool:
-    """Minimise the CRB, over its last value, plus `penalty`. Cones join as they are violated.
-
-    The sensing powers are `factor` times `variable`, both (P, R).
-    """
-    sensing = cp.multiply(factor, variable)
-    objective, sidelobes, res = problem.objective, problem.sidelobes, sensing.shape[1]
-    power = last.sensing(problem)
-    if (value := objective.value(objective.moments(power))) == np.inf:
-        return False
-    typical = np.full(len(power), power.sum((1, 2)).max())
-    sums = [features(objective, np.arange(res)) @ one / (res * typical[0]) for one in sensing]
-    crb, schur = schur_crb(objective, sums, typical)
-    scale = value * typical[0]
-    cones = last.cones
-    for _ in range(12):
-        limit = problem.limit * (1 if problem.absolute else power.sum((1, 2)))
-        near = np.abs(sidelobes.samples(power)) > _NEARLY_BINDING * limit[:, None, None]
-        cones |= near & sidelobes.distinct & (problem.limit < 1)[:, None, None]
-        limits = [
-            _cones(problem, p, factor[p], variable[p], one)
-            for p, one in enumerate(cones)
-            if one.any()
-        ]
-        every = [*constraints, *schur, *(one for some in limits for one in some)]
-        if not solved(cp.Problem(cp.Minimize(crb / scale + penalty), every), **_SETTINGS):
-            return False
-        power = np.maximum(np.asarray(sensing.value), 0).reshape(power.shape) / res
-        limit = problem.limit * (1 if problem.absolute else power.sum((1, 2)))
-        if not (np.abs(sidelobes.samples(power)) > limit[:, None, None])[
-            sidelobes.distinct & ~cones
-        ].any():
-            return True
-    return False
-
-
-def _cones(
-    problem: Problem, p: int, factor: Floats, variable: cp.Expression, chosen: Bools
-) -> list[cp.Constraint]:
-    """The limit at the `chosen` samples, for one transmitter.
-
-    On a dense mask the transform's first stage is a variable of its own. A cone then touches N
-    variables rather than N M, which keeps Clarabel's factors sparse.
-    """
-    subcarriers, symbols = problem.allowed.shape[1:]
-    limit = cp.Variable()
-    main_lobe = 1 if problem.absolute else factor @ variable / len(factor)
-    level = limit == _INSIDE * problem.limit[p] * main_lobe
-    if len(res := np.flatnonzero(factor)) <= 4 * subcarriers:
-        direct = problem.sidelobes.rows(chosen, res) * factor[res] / len(factor)
-        return [level, moduli_at_most(limit, direct, variable[res])]
-    to_doppler, column, weights = problem.sidelobes.stages(chosen)
-    real, imag = (cp.Variable((subcarriers, to_doppler.shape[1])) for _ in range(2))
-    grid = cp.reshape(cp.multiply(factor / symbols, variable), (subcarriers, symbols), order="C")
-    places = column[:, None] * subcarriers + np.arange(subcarriers)
-    rows = sparse.csr_array(
-        (weights.ravel() / subcarriers, places.ravel(), np.arange(len(column) + 1) * subcarriers),
-        shape=(len(column), real.size),
-    )
-    x, y = cp.vec(real, order="F"), cp.vec(imag, order="F")
-    parts = cp.vstack([rows.real @ x - rows.imag @ y, rows.imag @ x + rows.real @ y])
-    return [
-        level,
-        real == grid @ to_doppler.real,
-        imag == grid @ to_doppler.imag,
-        cp.SOC(limit * np.ones(len(column)), parts),
-    ]
+    # Where a transmitter may not sense, its mask only costs, and so comes out as 0.
+    allowed = problem.allowed.reshape(count, res)
+    factor, cost = last.power * allowed / res, penalty * (1 - 2 * masks)
+    start = masks / 2 + 1 / (8 * count)
+    programme = Programme(problem, factor, unit, cost, np.ones((1, 2 * count)), 1, margins, start)
+    if (found := minimise(programme, masks)) is None:
+        return None
+    # An interior-point answer never quite reaches 0.
+    sensing, data = np.split(np.where(found > _UNUSED, np.minimum(found, 1), 0), 2)
+    return replace(last, sensing_mask=sensing * allowed, data_mask=data)

@@ -28,8 +28,7 @@ class Search:
         self._problem, self._most = problem, most
         self.solver = ShapeSolver(problem)
         room = problem.downlink.cap * problem.allowed.sum((1, 2)) / len(most)
-        free = np.ones(problem.allowed[0].size)
-        self.split = first_split(problem, np.minimum(room / 3, most / 2), free)
+        self.split = first_split(problem, np.minimum(room / 3, most / 2))
         draws = Stream(problem.seed, "planner").at()
         # Chance, not a rule, settles ties: a regular share-out would raise grating lobes.
         self._luck = draws.exponential(size=problem.allowed.shape)

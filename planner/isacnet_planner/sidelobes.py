@@ -66,13 +66,26 @@ class Sidelobes:
         turns = np.outer(delays, n) / self._shape[0] + np.outer(dopplers, m) / self._shape[1]
         return np.exp(-2j * np.pi * turns / self.oversampling)
 
-    def stages(self, chosen: Bools) -> tuple[Complexes, Ints, Complexes]:
-        """The same map in two sparse stages, for C chosen samples on D distinct Dopplers.
+    def field_of(self, chosen: Bools, parts: Floats) -> Floats:
+        """(P, N, M) the adjoint of the map to the parts (C, 2) of the `chosen` samples."""
+        multipliers = np.zeros(chosen.shape, complex)
+        multipliers[chosen] = parts[:, 0] + 1j * parts[:, 1]
+        multipliers /= self.copies
+        return self.field(multipliers)
 
-        Returns the matrix (M, D) to those Dopplers, each sample's Doppler (C,) among them, and
-        its weights (C, N) over the subcarriers.
+    def products(self, left: Bools, right: Bools, weight: Floats) -> Floats:
+        """(2 C, 2 C') the unweighted rows of two choices (B, A), multiplied under `weight` (R,).
+
+        A sample has two rows in turn, for its real and its imaginary part. Two waves multiply to
+        those at the sum and the difference of their frequencies.
         """
-        dopplers, delays = np.nonzero(chosen)
-        used, column = np.unique(dopplers, return_inverse=True)
-        turns = np.outer(delays, np.arange(self._shape[0])) / len(self._delays)
-        return self._to_doppler.view(complex)[:, used], column, np.exp(-2j * np.pi * turns)
+        size = np.multiply(self._shape, self.oversampling)
+        spectrum = np.fft.fft2(weight.reshape(self._shape) / 2, tuple(size))
+        spectrum = np.tile(spectrum.T, (2, 2)).ravel()  # so that no index has to wrap
+        first, second = (np.argwhere(one) @ (2 * size[0], 1) for one in (left, right))
+        summed = spectrum.take(first[:, None] + second)
+        apart = spectrum.take((first + size[0] * (2 * size[1] + 1))[:, None] - second).conj()
+        parts = np.empty((len(first), 2, len(second)), complex)
+        np.add(summed, apart, out=parts[:, 0])
+        np.multiply(summed - apart, -1j, out=parts[:, 1])
+        return parts.view(float).reshape(2 * len(first), 2 * len(second))

@@ -67,8 +67,13 @@ def improve_split(
     return Split(total, downlink.towards(last.level, level), nat_price, assignment, carries_rate)
 
 
-def first_split(problem: Problem, total: Floats, free: Floats) -> Split:
-    assignment, level = problem.downlink.fastest(free)
+def first_split(problem: Problem, total: Floats, free: Floats | None = None) -> Split:
+    """With data on the `free` REs (R,), by default all of them."""
+    downlink = problem.downlink
+    if downlink.needed == 0:
+        unused = Assignment(downlink, np.zeros_like(downlink.floor))
+        return Split(total, np.full(len(total), HIGHEST_LEVEL), 0.0, unused, True)
+    assignment, level = downlink.fastest_on_all if free is None else downlink.fastest(free)
     return Split(total, level, 0.0, assignment, True)
 
 

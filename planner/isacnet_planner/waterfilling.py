@@ -5,6 +5,7 @@ R = N M REs are flat. A transmitter's water level is the power that one more nat
 """
 
 from copy import copy
+from functools import cached_property
 
 import numpy as np
 
@@ -23,10 +24,14 @@ class Downlink:
         best = gain.max(1, initial=0).reshape(len(gain), res)
         snr = best * power_budgets_w(scenario)[:, None] / watts(scenario.downlink.noise_dbm)
         self.floor: Floats = 1 / np.maximum(snr, 1 / HIGHEST_LEVEL)  # (P, R) the power for SNR 1
-        self.order = np.argsort(self.floor, kind="stable")
+        self.order = np.argsort(self.floor)
         self.cap = 1.0 if boost_db is None else min(1.0, power_ratio(boost_db) / res)
+        ranked = np.take_along_axis(self.floor, self.order, 1)
+        # (P, 4, R) in that order: what water-filling sums over the REs that are wet or full.
+        terms = np.ones_like(ranked), ranked, np.log(ranked), np.log1p(self.cap / ranked)
+        self.terms = np.stack(terms, 1)
         # Above this level power is as good as free, and a higher one would be slow to come back.
-        self._flooded: Floats = 30 * (self.cap + np.median(self.floor, axis=1))
+        self._flooded: Floats = 30 * (self.cap + ranked[:, [(res - 1) // 2, res // 2]].mean(1))
         self.nats_per_bps_hz = float(np.log(2) * res)
         self.needed = scenario.required_rate_bps_hz * self.nats_per_bps_hz
 
@@ -47,7 +52,9 @@ class Downlink:
         """Give the `free` share (R,) of each RE to the transmitter that gains most from it."""
         # The second term settles REs that lie above every water level.
         worth = self.worth(level) - 1e-12 * np.minimum(self.floor / level[:, None], 1e6)
-        return Assignment(self, (worth.argmax(0) == np.arange(len(level))[:, None]) * free)
+        wins = worth == worth.max(0)
+        wins[1:] &= ~np.logical_or.accumulate(wins[:-1])
+        return Assignment(self, wins * free)
 
     def towards(self, level: Floats, wanted: Floats) -> Floats:
         """A damped step of the levels (P,): a full one would swing REs back and forth."""
@@ -70,9 +77,13 @@ class Downlink:
         assert best is not None
         return best[1:]
 
+    @cached_property
+    def fastest_on_all(self) -> tuple["Assignment", Floats]:
+        return self.fastest(np.ones(self.floor.shape[1]))
+
     def highest_rate(self, free: Floats | None = None) -> float:
         """In bit/s/Hz, with all power on the `free` REs (R,), by default all of them."""
-        assignment = self.fastest(np.ones(self.floor.shape[1]) if free is None else free)[0]
+        assignment = (self.fastest_on_all if free is None else self.fastest(free))[0]
         return assignment.fill(np.ones(len(self.floor)))[1] / self.nats_per_bps_hz
 
 
@@ -82,23 +93,35 @@ class Assignment:
     def __init__(self, downlink: Downlink, held: Floats) -> None:
         self._downlink, self._held = downlink, held
         self._floors, self._sums = [], []
-        for order, floor, share in zip(downlink.order, downlink.floor, held, strict=True):
-            mine = order[share[order] > 0]
-            terms = np.stack([np.ones(len(mine)), floor[mine], np.log(floor[mine])])
-            capped = np.log1p(downlink.cap / floor[mine])
-            sums = np.cumsum(np.vstack([terms, capped]) * share[mine], axis=1)
-            self._floors.append(floor[mine])
-            self._sums.append(np.pad(sums, ((0, 0), (1, 0))))
+        for order, terms, share in zip(downlink.order, downlink.terms, held, strict=True):
+            mine = np.flatnonzero((ranked := share.take(order)) > 0)
+            chosen, sums = terms.take(mine, 1), np.zeros((4, len(mine) + 1))
+            np.cumsum(chosen * ranked.take(mine), axis=1, out=sums[:, 1:])
+            self._floors.append(chosen[1])
+            self._sums.append(sums)
 
     def level(self, power: Floats) -> Floats:
         """Data powers (P, G) to water levels, the highest where the power cannot all be spent."""
         level = np.full(power.shape, HIGHEST_LEVEL)
-        for p, floor in enumerate(self._floors):
-            if len(floor):
-                bends = np.sort(np.append(floor, floor + self._downlink.cap), kind="stable")
-                spent = np.maximum.accumulate(self._spent_and_nats(p, bends)[0])
-                level[p] = np.interp(power[p], spent, bends, right=HIGHEST_LEVEL)
+        for p, curve in self._curves.items():
+            level[p] = np.interp(power[p], *curve, right=HIGHEST_LEVEL)
         return level
+
+    @cached_property
+    def _curves(self) -> dict[int, tuple[Floats, Floats]]:
+        """For each transmitter with any RE: powers spent, and the levels between which that is linear."""
+        curves = {}
+        for p, (floor, sums) in enumerate(zip(self._floors, self._sums, strict=True)):
+            if len(floor):
+                first_full = floor[0] + self._downlink.cap
+                wet = int(np.searchsorted(floor, first_full))
+                bends = np.append(floor[:wet], first_full)
+                spent = sums[0, : wet + 1] * bends - sums[1, : wet + 1]
+                if spent[-1] < 1:  # the budget lasts until REs reach the cap
+                    bends = np.sort(np.append(floor, floor + self._downlink.cap), kind="stable")
+                    spent = self._spent_and_nats(p, bends)[0]
+                curves[p] = np.maximum.accumulate(spent), bends
+        return curves
 
     def nats(self, level: Floats) -> Floats:
         """Levels (P, G) to each transmitter's rate."""
@@ -113,7 +136,7 @@ class Assignment:
 
     def _spent_and_nats(self, p: int, level: Floats) -> tuple[Floats, Floats]:
         floor, sums, cap = self._floors[p], self._sums[p], self._downlink.cap
-        full = sums[:, np.searchsorted(floor + cap, level, side="right")]
-        wet = sums[:, np.searchsorted(floor, level, side="right")]
+        full = sums.take((floor + cap).searchsorted(level, side="right"), 1)
+        wet = sums.take(floor.searchsorted(level, side="right"), 1)
         count, floors, logs, _ = wet - full
         return count * level - floors + full[0] * cap, count * np.log(level) - logs + full[3]

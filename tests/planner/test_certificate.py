@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 
 from isacnet_model.downlink import channel_gain
-from isacnet_model.geometry import Deployment
-from isacnet_model.link_budget import LinkBudget, nominal_state, power_budgets_w
+from isacnet_model.link_budget import power_budgets_w
 from isacnet_model.plan import summarise_plan
 from isacnet_model.units import watts
 from isacnet_planner.planning import make_plan
+from programmes import crb_of, sidelobe_limits
 from scenarios import stations
 
 pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
@@ -18,46 +18,6 @@ IN_SPACE = {
     "target": [{"position_m": [40, 35, 70], "velocity_mps": [15, 15, -3]}],
     "sensing": {"area_m": [[-70, 70], [-70, 70], [40, 120]]},
 }
-
-
-def crb_of(scenario, power, unit):
-    """The CRB over `unit`, with each link's phase as a nuisance. Powers are in budgets per RE."""
-    deployment, state = Deployment.of(scenario), nominal_state(scenario)
-    n, m = np.indices(scenario.ofdm.shape).reshape(2, -1)
-    place = 2 * np.pi * np.stack([0.5 - n / (n.max() + 1), m / (m.max() + 1) - 0.5])
-    entries = len(state)
-    snr = LinkBudget(scenario).echo_gain(state[: entries // 2]) / deployment.noise_w / len(n)
-    snr = snr * power_budgets_w(scenario)[deployment.link_tx]
-    size, fim = entries + len(snr), 0
-    for link, jacobian in enumerate(deployment.linearise(state)[1]):
-        score = np.zeros((size, len(n)))
-        score[:entries] = jacobian.T @ place * np.sqrt(2 * snr[link] * unit)
-        score[entries + link] = len(n) ** -0.5
-        outer = np.einsum("ir,jr->ijr", score, score).reshape(size**2, -1)
-        fim += cp.reshape(outer @ power[deployment.link_tx[link]], (size, size), order="C")
-    weights = np.repeat(
-        [scenario.planner.position_weight, scenario.planner.velocity_weight], entries // 2
-    )
-    return cp.matrix_frac(np.eye(size, entries) * np.sqrt(weights), fim)
-
-
-def sidelobe_limits(scenario, power):
-    planner, fine = scenario.planner, scenario.planner.sidelobe_oversampling
-    n, m = np.indices(scenario.ofdm.shape).reshape(2, -1)
-    delays, dopplers = scenario.sidelobe_window_bins
-    rows = np.array(
-        [
-            np.exp(2j * np.pi * (v * m / (m.max() + 1) - d * n / (n.max() + 1))) / len(n)
-            for d in np.arange(-delays * fine, delays * fine + 1) / fine
-            for v in np.arange(dopplers * fine + 1) / fine
-            if max(abs(d), v) >= 1
-        ]
-    )
-    for one, budget_w in zip(power, power_budgets_w(scenario), strict=True):
-        absolute = planner.sidelobe_form == "absolute"
-        reference = 1e-3 * len(n) / budget_w if absolute else cp.sum(one) / len(n)
-        peak = cp.norm(cp.vstack([rows.real @ one, rows.imag @ one]), axis=0)
-        yield peak <= 10 ** (planner.sidelobe_db / 20) * reference
 
 
 def direct_optimum(scenario, allowed, unit, data_res=None):

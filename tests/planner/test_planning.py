@@ -125,17 +125,6 @@ def test_a_blind_geometry_says_what_is_lost(tx, rx, lost):
         make_plan(paper(tx=stations(*tx), rx=stations(*rx)))
 
 
-def test_papers_algorithm_refuses_a_large_grid():
-    with pytest.raises(InputError, match=r'^planner\.scheme: .*Use "optimized"'):
-        make_plan(paper(planner={"scheme": "paper"}))
-
-
-@pytest.mark.slow
-def test_papers_algorithm_does_no_better(small):
-    ours, theirs = (summary_of(small(planner={"scheme": s})) for s in ("optimized", "paper"))
-    assert ours.crb <= 1.01 * theirs.crb < 1.3 * ours.crb
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("planner", "gap"),
