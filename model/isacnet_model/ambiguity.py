@@ -26,9 +26,16 @@ def ambiguity_surface(
 
 def peak_sidelobe_w(power_w: Floats, window_bins: tuple[int, int], oversampling: int = 1) -> float:
     """The highest |Gamma| in the window, a bin or more from the origin on either axis."""
-    delays, dopplers, surface = ambiguity_surface(power_w, window_bins, oversampling)
-    outside_main_lobe = (np.abs(delays) >= 1)[:, None] | (np.abs(dopplers) >= 1)
-    return float(surface[outside_main_lobe].max(initial=0))
+    (subcarriers, symbols), (delay_bins, doppler_bins) = power_w.shape, window_bins
+    delays = np.arange(-delay_bins * oversampling, delay_bins * oversampling + 1)
+    # Real powers mirror Gamma, and one Doppler at a time takes little memory on a wide carrier.
+    by_doppler = np.fft.rfft(power_w, symbols * oversampling).T[: doppler_bins * oversampling + 1]
+    peak = 0.0
+    for doppler, row in enumerate(by_doppler):
+        past_main_lobe = delays[np.maximum(np.abs(delays), doppler) >= oversampling]
+        levels = np.abs(np.fft.fft(row, subcarriers * oversampling)[past_main_lobe])
+        peak = max(peak, levels.max(initial=0))
+    return float(peak / power_w.size)
 
 
 def sidelobe_db(

@@ -4,6 +4,8 @@ Powers are shares of each transmitter's budget. An RE's place is (-n / N, m / M)
 Delay and Doppler inform as the scatter S_p of a transmitter's powers, and angles as their sum.
 """
 
+from copy import copy
+
 import numpy as np
 
 from isacnet_model import bounds
@@ -12,6 +14,7 @@ from isacnet_model.geometry import Deployment, position_of
 from isacnet_model.link_budget import LinkBudget, power_budgets_w
 from isacnet_model.observability import require_observable
 from isacnet_model.scenario import Scenario
+from isacnet_planner.lattice import Lattice
 
 # Position and velocity each count for this much at least, so that a zero weight cannot blind one.
 _LEAST_WEIGHT = 1e-3
@@ -59,6 +62,17 @@ class Objective:
         self.time = (np.arange(symbols) - (symbols - 1) / 2) / symbols
         self._frequency_powers = np.vander(self.frequency, 3, increasing=True)
         self._time_powers = np.vander(self.time, 3, increasing=True)
+
+    def on(self, lattice: Lattice) -> "Objective":
+        """A copy whose grid is the lattice."""
+        other = copy(self)
+        other.frequency, other.time = (
+            self.frequency[lattice.subcarriers],
+            self.time[lattice.symbols],
+        )
+        other._frequency_powers = self._frequency_powers[lattice.subcarriers]
+        other._time_powers = self._time_powers[lattice.symbols]
+        return other
 
     def moments(self, power: Floats) -> Floats:
         """Powers (P, N, M) to (P, 3, 3): entry (a, b) sums power * frequency^a * time^b."""

@@ -24,15 +24,24 @@ def best_powers(problem: Problem, shape: Floats, split: Split) -> Floats | None:
     sidelobes = problem.sidelobes
     power: Floats = shape * split.total[:, None, None]
     cones = np.zeros((len(shape), *sidelobes.distinct.shape), bool)
-    for _ in range(6):
+    for attempt in range(6):
         limit = problem.limit * (1 if problem.absolute else power.sum((1, 2)))
         near = np.abs(sidelobes.samples(power)) > _NEARLY_BINDING * limit[:, None, None]
-        cones |= near & sidelobes.distinct & (problem.limit < 1)[:, None, None]
+        joining = near & sidelobes.distinct & (problem.limit < 1)[:, None, None] & ~cones
+        if (
+            attempt
+            and not (joining & (np.abs(sidelobes.samples(power)) > limit[:, None, None])).any()
+        ):
+            break  # only the solver's tolerance is to blame
+        cones |= joining
         answer = _solve(problem, shape, split, cones)
         if answer is None or not problem.misses_limit(answer).any():
             return answer
         power = answer
-    return None
+    # The limit is convex, and `shape` is inside it.
+    inside = shape * np.minimum(power.sum((1, 2)), problem.ceiling(shape))[:, None, None]
+    blends = (power + share * (inside - power) for share in (0.01, 0.1, 0.5))
+    return next((one for one in blends if not problem.misses_limit(one).any()), None)
 
 
 def _solve(problem: Problem, shape: Floats, split: Split, cones: Bools) -> Floats | None:

@@ -1,6 +1,6 @@
 """A planning request with its units and scale taken out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -8,9 +8,13 @@ import numpy as np
 from isacnet_model.arrays import Bools, Floats
 from isacnet_model.link_budget import power_budgets_w
 from isacnet_model.scenario import Scenario
+from isacnet_model.streams import Stream
+from isacnet_planner.lattice import Lattice
 from isacnet_planner.objective import Objective
 from isacnet_planner.sidelobes import Sidelobes
 from isacnet_planner.waterfilling import Downlink
+
+_LEAST_LINES, _LINES_PER_RE, _CANDIDATES_PER_RE = 128, 4, 10
 
 
 @dataclass(frozen=True)
@@ -49,6 +53,27 @@ class Problem:
             allowed,
             min(planner.max_sensing_res or res, res),
             scenario.seed,
+        )
+
+    def lattice(self) -> Lattice:
+        """Where to search: a few lines for each RE that is needed, and plenty to choose from."""
+        draws, lines = Stream(self.seed, "lattice").at(), max(self.allowed.shape[1:])
+        typical = self.typical_res(self.limit)
+        # Limits that do not grow with the power may call for any number of REs.
+        if not self.absolute and self.downlink.cap == 1:
+            lines = max(_LEAST_LINES, int(_LINES_PER_RE * typical.max()))
+        plenty = np.minimum(_CANDIDATES_PER_RE * typical.sum(), self.allowed.sum((1, 2)))
+        while True:
+            lattice = Lattice.drawn(self.allowed, lines, draws)
+            if (lattice.take(self.allowed).sum((1, 2)) >= plenty).all():
+                return lattice
+            lines += lines // 2
+
+    def on(self, lattice: Lattice) -> Self:
+        """The sensing side on the lattice alone. The downlink keeps the whole grid."""
+        objective, sidelobes = self.objective.on(lattice), self.sidelobes.on(lattice)
+        return replace(
+            self, objective=objective, sidelobes=sidelobes, allowed=lattice.take(self.allowed)
         )
 
     @property

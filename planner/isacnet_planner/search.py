@@ -25,7 +25,9 @@ class Search:
 
     def __init__(self, problem: Problem, most: Floats) -> None:
         """`most` (P,) limits the sensing powers, and is 0 for a transmitter that stays silent."""
-        self._problem, self._most = problem, most
+        self._whole, self._lattice, self._most = problem, problem.lattice(), most
+        self._problem = problem = problem.on(self._lattice)
+        self._res = self._lattice.res
         self.solver = ShapeSolver(problem)
         room = problem.downlink.cap * problem.allowed.sum((1, 2)) / len(most)
         self.split = first_split(problem, np.minimum(room / 3, most / 2))
@@ -38,7 +40,7 @@ class Search:
 
     def lower_bound(self) -> float:
         """The certificate, which is tightest before `thin`."""
-        problem, solver, total = self._problem, self.solver, self.split.total
+        problem, solver, total = self._whole, self.solver, self.split.total
         scale = solver.importance(total) / np.maximum(total, 1e-30) * (total > 0)
         price = solver.sum_price
         if not problem.absolute:
@@ -90,11 +92,11 @@ class Search:
             kept[better], excess[better] = shape[better], now[better]
             if turn >= 6 and excess.max() <= 1:
                 break
-        return kept
+        return self._lattice.spread(kept)
 
     def re_nats(self) -> Floats:
-        """(N, M) what each RE is worth to the downlink."""
-        nats: Floats = self._problem.downlink.worth(self.split.level).max(0)
+        """What each RE of the lattice is worth to the downlink."""
+        nats: Floats = self._problem.downlink.worth(self.split.level, res=self._res).max(0)
         return nats.reshape(self._problem.allowed.shape[1:])
 
     def _re_price(self) -> Floats:
@@ -125,7 +127,8 @@ class Search:
         limit = problem.relative_limit(total) * aim
         solver.advance(total, limit, np.where(mask, cost, np.inf))
         filled = solver.shape / extent
-        free = aim * ~solver.shape.any(0) if closing else 1 - np.minimum(filled.sum(0), 1)
+        taken = np.sign(solver.shape).max(0) if closing else np.minimum(filled.sum(0), 1)
+        free = aim * (1 - self._lattice.spread(taken))
         yields, crowding = np.ones(len(total)), np.zeros(len(total))
         if problem.absolute or problem.downlink.cap < 1:
             # These limits do not grow with the power, so more power takes more and worse REs.

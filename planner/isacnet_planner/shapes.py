@@ -8,6 +8,7 @@ import numpy as np
 
 from isacnet_model.arrays import Bools, Floats
 from isacnet_planner.problem import Problem
+from isacnet_planner.sidelobes import FewSamples, Sidelobes
 
 _STEPS = 20
 # The gradient follows the moments slowly, which allows strides past its curvature's limit.
@@ -34,9 +35,13 @@ class ShapeSolver:
         `cost` is (P, N, M), infinite where a transmitter may not sense.
         """
         objective, sidelobes = self._problem.objective, self._problem.sidelobes
+        levels = np.abs(sidelobes.samples(self.shape)) / limit[:, None, None]
+        levels[self.multipliers != 0] = np.inf
+        in_play = sidelobes.in_play(levels)
+        multipliers = in_play.take(self.multipliers)
         cost = np.where(total[:, None, None] > 0, cost, np.inf)
         senses = cost.min((1, 2)) < np.inf
-        stride, dual_stride = self._strides(limit, cost)
+        stride, dual_stride = self._strides(in_play, in_play.take(levels > 0.9), cost)
         shrink = dual_stride * limit[:, None, None]
         room = self._problem.downlink.cap / np.maximum(total, 1e-30)
         give = stride.ravel() / self.importance(total) / room**2
@@ -46,19 +51,22 @@ class ShapeSolver:
             slope /= np.maximum((slope * self.moments).sum((1, 2), keepdims=True), 1e-100)
             slope[:, 0, 0] -= self.sum_price
             moved = objective.field(slope * stride)
-            moved -= sidelobes.field(self.multipliers * stride)
+            moved -= in_play.field(multipliers * stride)
             moved -= cost
             moved += self.shape
             shape, lowered = self._project(moved, senses, room, give)
             self.sum_price = np.maximum(self.sum_price + lowered / stride.ravel(), -100)
             ahead = np.subtract(shape, self.shape, out=moved)
             ahead += shape
-            self.multipliers += dual_stride * sidelobes.samples(ahead)
-            self.multipliers *= 1 - shrink / np.maximum(np.abs(self.multipliers), shrink)
+            multipliers += dual_stride * in_play.samples(ahead)
+            multipliers *= 1 - shrink / np.maximum(np.abs(multipliers), shrink)
             self.moments += _SMOOTHING * (objective.moments(ahead) - self.moments)
             self.shape = shape
+        self.multipliers = in_play.spread(multipliers)
 
-    def _strides(self, limit: Floats, cost: Floats) -> tuple[Floats, Floats]:
+    def _strides(
+        self, in_play: Sidelobes | FewSamples, near: Bools, cost: Floats
+    ) -> tuple[Floats, Floats]:
         """(P, 1, 1) step sizes for the shapes and the multipliers, which suit any grid size."""
         sidelobes, shape, res = self._problem.sidelobes, self.shape, cost[0].size
         count = np.maximum(np.count_nonzero(shape, axis=(1, 2)), 1)
@@ -67,11 +75,9 @@ class ShapeSolver:
         # The ratio of the shape's norm to its gradient's, within what the curvature allows.
         stride = np.minimum(2 * size / np.sqrt(res), 3 / count) / (1 + spent)
         # The sidelobe map is far weaker between the few REs and samples in play than in all.
-        near = np.abs(sidelobes.samples(shape)) > 0.9 * limit[:, None, None]
-        near |= self.multipliers != 0
         probe = shape
         for _ in range(3):
-            probe = sidelobes.field(sidelobes.samples(probe) * near) * (shape > 0)
+            probe = in_play.field(in_play.samples(probe) * near) * (shape > 0)
             norm_squared = np.sqrt((probe**2).sum((1, 2)))
             probe /= norm_squared[:, None, None] + 1e-300
         least = sidelobes.oversampling * np.maximum(res / 4, 2 * count)

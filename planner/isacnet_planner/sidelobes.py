@@ -1,11 +1,18 @@
 """The sidelobe samples as a linear map of the powers."""
 
 from copy import copy
+from typing import TypeVar
 
 import numpy as np
 
 from isacnet_model.arrays import Bools, Complexes, Floats, Ints
 from isacnet_model.scenario import Scenario
+from isacnet_planner.lattice import Lattice
+
+Samples = TypeVar("Samples", Bools, Complexes)
+_IN_PLAY = 0.7  # of the limit; the steps of one round move a sample far less than the rest
+_LEAST_IN_PLAY = 200
+_FFT_COST = 6  # a sample by FFT, in the products of a sum
 
 
 class Sidelobes:
@@ -30,6 +37,16 @@ class Sidelobes:
         self._to_doppler = np.exp(-1j * phase).view(float)  # (M, 2 B), real and imaginary parts
         self._from_doppler = (self._to_doppler * np.repeat(self.copies, 2)).T.copy()
         self.weight: Floats = self.limited[None] * 1.0
+        self._subcarriers: Ints | slice = slice(subcarriers)  # of the lattice
+
+    def on(self, lattice: Lattice) -> "Sidelobes":
+        """A copy whose `samples`, `field` and `peak` have the lattice for their grid."""
+        other = copy(self)
+        if len(lattice.subcarriers) < self._shape[0]:
+            other._subcarriers = lattice.subcarriers
+        other._to_doppler = self._to_doppler[lattice.symbols]
+        other._from_doppler = self._from_doppler.take(lattice.symbols, 1)
+        return other
 
     def weighted(self, weight: Floats | Bools) -> "Sidelobes":
         """A copy that scales each sample by `weight` (P, B, A): at 1/2 it may be twice as high."""
@@ -39,15 +56,44 @@ class Sidelobes:
 
     def samples(self, power: Floats) -> Complexes:
         """Powers (P, N, M) to samples, which are 0 wherever no limit holds."""
-        by_doppler = (power @ self._to_doppler).view(complex).swapaxes(1, 2)
-        samples: Complexes = np.fft.fft(by_doppler, len(self._delays)) * self.weight
+        samples = np.zeros((len(power), *self.limited.shape), complex)
+        samples[..., self._subcarriers] = (power @ self._to_doppler).view(complex).swapaxes(1, 2)
+        np.fft.fft(samples, out=samples)
+        samples *= self.weight
         return samples
 
     def field(self, multipliers: Complexes) -> Floats:
         """The adjoint of `samples`, counting each mirrored pair twice: (P, N, M)."""
-        by_doppler = np.fft.ifft(multipliers * self.weight, norm="forward")[..., : self._shape[0]]
+        by_doppler = np.fft.ifft(multipliers * self.weight, norm="forward")[..., self._subcarriers]
         parts = np.ascontiguousarray(by_doppler.swapaxes(1, 2)).view(float)
         return np.asarray(parts @ self._from_doppler)
+
+    def in_play(self, levels: Floats) -> "Sidelobes | FewSamples":
+        """The map to the highest samples alone, where that is cheaper than FFTs.
+
+        `levels` (P, B, A) are over the limit.
+        """
+        flat = levels.reshape(len(levels), -1)
+        count = max(int((flat > _IN_PLAY).sum(1).max()), _LEAST_IN_PLAY)
+        if (
+            isinstance(self._subcarriers, slice)
+            or count * len(self._subcarriers) > _FFT_COST * flat.shape[1]
+        ):
+            return self
+        chosen = np.sort(np.argpartition(-flat, count)[:, :count])
+        period = len(self._delays)
+        turn = np.exp(-2j * np.pi * np.arange(period) / period)
+        weight = np.broadcast_to(self.weight, levels.shape).reshape(flat.shape)
+        waves = turn[chosen[..., None] * self._subcarriers % period]
+        waves *= np.take_along_axis(weight, chosen, 1)[..., None]
+        return FewSamples(levels.shape, chosen, waves, self._to_doppler, self._from_doppler)
+
+    def take(self, values: Samples) -> Samples:
+        """(P, B, A) to the samples in play, which here are all."""
+        return values
+
+    def spread(self, multipliers: Complexes) -> Complexes:
+        return multipliers
 
     def total(self, multipliers: Complexes) -> Floats:
         """(P,) the most that `field` can sum to against powers whose sidelobes are at most 1."""
@@ -89,3 +135,46 @@ class Sidelobes:
         np.add(summed, apart, out=parts[:, 0])
         np.multiply(summed - apart, -1j, out=parts[:, 1])
         return parts.view(float).reshape(2 * len(first), 2 * len(second))
+
+
+class FewSamples:
+    """`Sidelobes` for C samples of each transmitter, which have the shape (P, 1, C)."""
+
+    def __init__(
+        self,
+        shape: tuple[int, ...],
+        chosen: Ints,
+        waves: Complexes,
+        to_doppler: Floats,
+        back: Floats,
+    ) -> None:
+        """`chosen` (P, C) are flat in (B, A), and `waves` (P, C, N') weigh the subcarriers."""
+        from scipy import sparse  # slow to load
+
+        count, dopplers, delays = self._shape = shape
+        owner, lines = np.arange(count)[:, None], waves.shape[2]
+        self._places = (owner * dopplers * delays + chosen)[:, None]
+        self._to_doppler, self._from_doppler = to_doppler, back
+        columns = (owner * lines + np.arange(lines))[:, None] * dopplers + chosen[
+            ..., None
+        ] // delays
+        entries = waves.ravel(), columns.ravel(), np.arange(chosen.size + 1) * lines
+        self._matrix = sparse.csr_array(entries, (chosen.size, count * lines * dopplers))
+        self._adjoint = self._matrix.conj().T
+
+    def samples(self, power: Floats) -> Complexes:
+        by_doppler = (power @ self._to_doppler).view(complex)
+        return np.asarray(self._matrix @ by_doppler.ravel()).reshape(self._places.shape)
+
+    def field(self, multipliers: Complexes) -> Floats:
+        parts = np.asarray(self._adjoint @ multipliers.ravel()).view(float)
+        parts = parts.reshape(len(multipliers), -1, len(self._from_doppler))
+        return np.asarray(parts @ self._from_doppler)
+
+    def take(self, values: Samples) -> Samples:
+        return values.take(self._places)
+
+    def spread(self, multipliers: Complexes) -> Complexes:
+        whole = np.zeros(self._shape, complex)
+        whole.put(self._places, multipliers)
+        return whole

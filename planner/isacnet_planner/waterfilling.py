@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from isacnet_model.arrays import Floats
+from isacnet_model.arrays import Floats, Ints
 from isacnet_model.link_budget import power_budgets_w
 from isacnet_model.scenario import Scenario
 from isacnet_model.units import power_ratio, watts
@@ -41,9 +41,9 @@ class Downlink:
         idle.needed, idle.cap = 0.0, 1.0
         return idle
 
-    def worth(self, level: Floats, tx: slice = slice(None)) -> Floats:
+    def worth(self, level: Floats, tx: slice = slice(None), res: Ints | None = None) -> Floats:
         """Levels (P,) to the nats (P, R) that each RE carries, less the cost of its power."""
-        floor = self.floor[tx]
+        floor = self.floor[tx] if res is None else self.floor[tx].take(res, 1)
         power = np.clip(level[:, None] - floor, 0, self.cap)
         worth: Floats = np.log1p(power / floor) - power / level[:, None]
         return worth
@@ -109,7 +109,7 @@ class Assignment:
 
     @cached_property
     def _curves(self) -> dict[int, tuple[Floats, Floats]]:
-        """For each transmitter with any RE: powers spent, and the levels between which that is linear."""
+        """By transmitter with any RE: the power spent at each level where that bends."""
         curves = {}
         for p, (floor, sums) in enumerate(zip(self._floors, self._sums, strict=True)):
             if len(floor):
