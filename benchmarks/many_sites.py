@@ -7,9 +7,9 @@ from collections import Counter
 from unittest import mock
 
 import numpy as np
-from harness import random_mask
 
 import isacnet
+from harness import random_mask
 from isacnet_model.plan import Plan
 from isacnet_nodes.backends.launch import open_backend
 from isacnet_nodes.backends.ray_session import ray_session

@@ -1,8 +1,6 @@
 """A fronthaul link on emulated time: a bounded queue, a rate, a delay and random loss."""
 
-from collections import deque
-from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from isacnet_model.scenario import Fronthaul
 from isacnet_model.streams import Stream
@@ -11,8 +9,7 @@ Fate = Literal["ok", "late", "lost", "overflow"]
 _ROUNDING_S = 1e-12
 
 
-@dataclass(frozen=True)
-class Passage:
+class Passage(NamedTuple):
     fate: Fate
     latency_s: float | None = None  # from the hand-over to the link until arrival
     reordered: bool = False  # it overtook an earlier message
@@ -25,14 +22,15 @@ class EmulatedLink:
         self._settings, self._period_s, self._chance = settings, period_s, chance
         # Times count from the newest hand-over, which keeps them exact in a long run.
         self._frame = 0
-        self._departures_s: deque[float] = deque()
+        self._departures_s: list[float] = []
         self._last_arrival_s = -float("inf")
 
     def carry(self, frame: int, wire_bytes: int) -> Passage:
         link = self._settings
         elapsed_s, self._frame = (frame - self._frame) * self._period_s, frame
-        waiting_s = (departure_s - elapsed_s for departure_s in self._departures_s)
-        self._departures_s = deque(wait_s for wait_s in waiting_s if wait_s > _ROUNDING_S)
+        self._departures_s = [
+            at_s - elapsed_s for at_s in self._departures_s if at_s - elapsed_s > _ROUNDING_S
+        ]
         self._last_arrival_s -= elapsed_s
         if len(self._departures_s) >= link.queue_messages:
             return Passage("overflow")

@@ -1,12 +1,11 @@
 """Calling a user's code, which may raise or never return."""
 
-import contextlib
 import ctypes
 import sys
 import threading
 import time
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextvars import copy_context
 from itertools import dropwhile, takewhile
 from typing import Any
@@ -27,15 +26,19 @@ class PluginFailure(RunError):
     """The whole message. It ends the run, or the study."""
 
 
-@contextlib.contextmanager
-def blamed(preamble: str) -> Iterator[None]:
-    try:
-        yield
-    except UsersFault as fault:
-        text = f"{preamble}: {fault}".encode(errors="replace").decode()
-        if len(text) > 2 * _HALF_A_MESSAGE:
-            text = f"{text[:_HALF_A_MESSAGE]}\n...\n{text[-_HALF_A_MESSAGE:]}"
-        raise PluginFailure(text) from None
+class blamed:  # a class, since a generator would cost every message a few microseconds
+    def __init__(self, preamble: str) -> None:
+        self._preamble = preamble
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, fault: BaseException | None, trace: object) -> None:
+        if isinstance(fault, UsersFault):
+            text = f"{self._preamble}: {fault}".encode(errors="replace").decode()
+            if len(text) > 2 * _HALF_A_MESSAGE:
+                text = f"{text[:_HALF_A_MESSAGE]}\n...\n{text[-_HALF_A_MESSAGE:]}"
+            raise PluginFailure(text) from None
 
 
 def guarded(

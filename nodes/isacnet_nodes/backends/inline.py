@@ -20,6 +20,7 @@ class InlineBackend:
         self._nodes: dict[str, Node] = {}
         self._queue: deque[tuple[str, bytes]] = deque()
         self._news: list[Message | Health] = []
+        self._latest: tuple[bytes, Message | None] = b"", None
 
     def start(self, node: str) -> None:
         self._nodes[node] = Node(node, self._job)
@@ -57,10 +58,16 @@ class InlineBackend:
     def finish(self) -> dict[str, Counter[str]]:
         return {name: node.dropped for name, node in self._nodes.items()}
 
+    def _read(self, node: Node, data: bytes) -> Message | None:
+        """A message to many is decoded once."""
+        if data is not self._latest[0] or self._latest[1] is None:
+            self._latest = data, node.read(data)
+        return self._latest[1]
+
     def _deliver(self, name: str, data: bytes) -> None:
         if name == DRIVER:
             self._news.append(decode(data, len(data)))
-        elif (node := self._nodes.get(name)) and (message := node.read(data)) is not None:
+        elif (node := self._nodes.get(name)) and (message := self._read(node, data)) is not None:
             try:
                 self._queue += node.answer(message, len(data))
             except Exception:  # a node's failure is the supervisor's business, as on Ray

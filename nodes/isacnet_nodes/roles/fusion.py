@@ -9,6 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from isacnet_fusion.fuser import Fuser
+from isacnet_model.arrays import Bools
 from isacnet_nodes.guard import PluginFailure, UsersFault
 from isacnet_nodes.modes.base import Mode
 from isacnet_nodes.modes.built_in import BuiltIn
@@ -52,6 +53,7 @@ class FusionCenter:
         self._most_unread = 2 * MOST_FRAMES_IN_FLIGHT * len(self._receivers) * len(self._modes)
         self._plan: NodePlan | None = None
         self._sites = lru_cache(_PLANS_AT_ONCE)(self._new_sites)
+        self._layout = lru_cache(2 * len(modes) * len(self._receivers))(self._new_layout)
         workers = messages.worker_names(brief.settings.workers)
         self._crew = Crew(workers, 2 * deployment.dimensions, brief.longest_task_bytes)
         self._underway: deque[_Underway] = deque()
@@ -67,7 +69,7 @@ class FusionCenter:
                 self._gatherer.control(message)
                 outbox += self._heed(message)
         outbox += until_a_mode_fails(self._gatherer, self._begin)
-        return outbox + self._crew.messages() + self._finish()
+        return outbox + self._crew.messages() + self._finish() if self._underway else outbox
 
     def _heed(self, message: Message) -> Outbox:
         outbox: Outbox = []
@@ -111,24 +113,13 @@ class FusionCenter:
                 self._unread.remove(max(self._unread, key=lambda one: (one[0].plan, one[0].frame)))
                 raise BadMessage("stray")
             return
-        mode = self._modes[uplink.mode].mode
-        if (form := plan.format_of(mode, uplink.receiver)) is None:
-            raise BadMessage("unexpected")
-        pilots = plan.pilots[plan.allocation_of(mode)]
-        if any(transmitter >= len(pilots.counts) for transmitter in uplink.unheard):
-            raise BadMessage("malformed")
-        heard = pilots.counts > 0
-        heard[list(uplink.unheard)] = False
-        links = int(np.count_nonzero(heard))
-        aperture = self._brief.deployment.apertures[uplink.receiver]
-        lengths = (None, len(uplink.payload)) if links else ()
-        if uplink.payload and form.payload_bytes(pilots, links, aperture) not in lengths:
+        form, site, heard, length = self._layout(plan, uplink.mode, uplink.receiver, uplink.unheard)
+        if uplink.payload and length not in (None, len(uplink.payload)):
             raise BadMessage("malformed")
         read = None
         # A user's decoder may keep state, so it waits its turn. Ours keep none, and reading now
         # stops a damaged message from taking the place of the sound one.
         if uplink.payload and isinstance(form, BuiltIn):
-            site = self._sites(plan.version)[plan.allocation_of(mode)][uplink.receiver]
             try:
                 read = decoded(form, uplink.payload, Context(uplink.frame, heard, site, form.name))
             except UsersFault:
@@ -136,6 +127,23 @@ class FusionCenter:
         delivery = Delivery(uplink.payload, heard, wire_bytes(size_bytes), read)
         key = self._receivers[uplink.receiver], uplink.mode
         self._gatherer.hold(uplink.frame, uplink.plan, key, delivery)
+
+    def _new_layout(
+        self, plan: NodePlan, index: int, receiver: int, unheard: tuple[int, ...]
+    ) -> tuple[Mode, Site, Bools, int | None]:
+        """How an uplink is read: its format, site and links, and its payload's length if fixed."""
+        mode = self._modes[index].mode
+        if (form := plan.format_of(mode, receiver)) is None:
+            raise BadMessage("unexpected")
+        site = self._sites(plan.version)[plan.allocation_of(mode)][receiver]
+        heard = site.pilots.counts > 0
+        if any(transmitter >= len(heard) for transmitter in unheard):
+            raise BadMessage("malformed")
+        heard[list(unheard)] = False
+        heard.flags.writeable = False  # many frames share it
+        links = int(np.count_nonzero(heard))
+        length = form.payload_bytes(site.pilots, links, site.aperture) if links else 0
+        return form, site, heard, length
 
     def _read_unread(self) -> None:
         unread, self._unread = self._unread, []
@@ -161,7 +169,7 @@ class FusionCenter:
         is_due = tick.request is not None or tick.frame % FEEDBACK_FRAMES == 0
         loads = tuple(tuple(mode.term.loads) for mode in self._modes) if is_due else None
         self._underway.append(_Underway(tick, turns, loads))
-        return self._finish()
+        return self._crew.messages() + self._finish()
 
     def _finish(self) -> Outbox:
         """The frames whose every mode is estimated, in order."""

@@ -1,7 +1,7 @@
 """Gathering each frame's messages, so that a node works on frames in order and never mixes two."""
 
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
@@ -45,6 +45,7 @@ class Gatherer(Generic[Part]):
         self._wanted: dict[int, list[Key]] = {}
         self._ticks: deque[tuple[Tick, set[str]]] = deque()
         self._held: dict[tuple[int, int], _Held[Part]] = {}  # by frame and plan
+        self._nothing = _Held[Part]()
         self._next_frame = 0
         self.is_halted = False
 
@@ -83,17 +84,15 @@ class Gatherer(Generic[Part]):
             del self._held[max(self._held, key=self._remoteness)]
             raise BadMessage("stray")
 
-    def complete_frames(self) -> Iterator[Frame[Part]]:
-        """The next frames, as far as each has its plan and all that its living senders owe."""
-        while self._ticks and not self.is_halted and (frame := self._take_if_complete()):
-            yield frame
-
-    def _take_if_complete(self) -> Frame[Part] | None:
+    def next_frame(self) -> Frame[Part] | None:
+        """The next, once it has its plan and all that its living senders owe."""
+        if not self._ticks or self.is_halted:
+            return None
         tick, absent = self._ticks[0]
         if (wanted := self._wanted.get(tick.plan)) is None:
             return None
         plan = 0 if wanted == _RECORDED else tick.plan  # a recorded grid names no plan
-        held = self._held.get((tick.frame, plan)) or _Held()
+        held = self._held.get((tick.frame, plan)) or self._nothing
         for key in reversed(wanted):
             if key not in held.parts and key[0] not in absent:
                 return None
@@ -122,7 +121,7 @@ class Gatherer(Generic[Part]):
 def until_a_mode_fails(gatherer: Gatherer[Part], work: Callable[[Frame[Part]], Outbox]) -> Outbox:
     """Work on the complete frames. After a failure the node stays up, and does no more."""
     outbox: Outbox = []
-    for frame in gatherer.complete_frames():
+    while frame := gatherer.next_frame():
         try:
             outbox += work(frame)
         except PluginFailure as failure:

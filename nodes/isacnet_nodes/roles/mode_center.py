@@ -3,7 +3,7 @@
 import copy
 from collections import Counter, deque
 from dataclasses import dataclass, field
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -56,8 +56,7 @@ class FusionBrief:
         )
 
 
-@dataclass(frozen=True)
-class Delivery:
+class Delivery(NamedTuple):
     payload: bytes  # empty if the receiver had nothing to tell
     heard: Bools  # (P,)
     wire_bytes: int

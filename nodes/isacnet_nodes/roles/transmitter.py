@@ -18,17 +18,18 @@ class Transmitter:
         self._whole_grid = job.needs_whole_grid
         self._data = Stream(scenario.seed, "data", index)
         self._gatherer = Gatherer[None](scenario.ofdm.shape, len(scenario.tx), lambda plan: [])
+        self._plan: NodePlan | None = None
+        self._samples: tuple[bytes, ...] = ()
 
     def handle(self, message: Message, size_bytes: int) -> Outbox:
         self._gatherer.control(message)
         outbox: Outbox = []
-        for frame in self._gatherer.complete_frames():
+        while frame := self._gatherer.next_frame():
             tick, plan = frame.tick, frame.plan
-            samples = tuple(
-                pack_samples(self._waveform(tick.frame, plan, allocation))
-                for allocation in range(len(plan.pilots))
-            )
-            air = Air(self._index, tick.frame, tick.plan, samples)
+            if self._whole_grid or plan is not self._plan:  # pilots alone do not change
+                waveforms = (self._waveform(tick.frame, plan, a) for a in range(len(plan.pilots)))
+                self._plan, self._samples = plan, tuple(map(pack_samples, waveforms))
+            air = Air(self._index, tick.frame, tick.plan, self._samples)
             outbox += [(name, air) for name in self._receivers if name not in tick.absent]
         return outbox
 

@@ -1,5 +1,6 @@
 """A message is one ZeroMQ frame: the msgpack array [version, kind, field, field, ...]."""
 
+from collections.abc import Callable
 from functools import cache
 from typing import Any, get_args
 
@@ -39,15 +40,15 @@ def decode(data: bytes, longest_bytes: int) -> Message:
             raise BadMessage("wrong_version")
         if type(fields[1]) is not int or fields[1] < 0:
             raise BadMessage("malformed")
-        message: Message = _validator(fields[1]).validate_python(fields[2:])
+        message: Message = _validator(fields[1])(fields[2:])
     except (ValueError, TypeError, IndexError, OverflowError, msgpack.UnpackException) as error:
         raise BadMessage("malformed") from error
     return message
 
 
 @cache
-def _validator(kind_number: int) -> TypeAdapter[Any]:
-    return TypeAdapter(_KINDS[kind_number])
+def _validator(kind_number: int) -> Callable[[object], Any]:
+    return TypeAdapter(_KINDS[kind_number]).validator.validate_python
 
 
 def wire_bytes(encoded_bytes: int) -> int:
