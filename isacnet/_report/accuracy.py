@@ -78,8 +78,9 @@ def draw_against_cost(
     points = []
     for members in families.values():
         look, x = style.mode_look(members[0]["mode"]), values(members, cost)
-        if len(members) > 1:  # the labels tell the sizes
-            look["marker"] = "^" if members[0]["mode"].startswith("slf") else "o"
+        if len(members) > 1 or isinstance(look["marker"], Path):  # the labels tell the sizes
+            marker = "^" if members[0]["mode"].startswith("slf") else "o"
+            look = {"color": look["color"], "marker": marker}
         draw_rmse(axes, x, members, quantity, look)
         bound = values(members, quantity.column("bound"))
         lone: style.Look = {"marker": _DASHES, "markersize": 16} if np.ptp(np.log(x)) < 0.1 else {}

@@ -58,7 +58,7 @@ def _nest(points: list[Line2D], dpi: float) -> None:
         size = point.get_markersize()
         under = sizes[:index][apart < 0.65 * size]
         sizes[index] = min(under.max() + _GROWTH, _LARGEST) if len(under) else size
-        point.set(markersize=sizes[index], zorder=4 - sizes[index] / 100)
+        point.set(markersize=sizes[index], zorder=4 - sizes[index] / 100 - index / 1e6)
 
 
 def _place(axes: Axes, labels: list[Annotation], scale: float) -> None:
@@ -120,4 +120,4 @@ def _touches(boxes: Floats, others: Floats) -> Any:
 
 
 def _vertices(line: Line2D) -> Floats:
-    return np.asarray(line.get_transform().transform(line.get_xydata()))
+    return np.asarray(line.get_transform().transform(line.get_path().vertices))

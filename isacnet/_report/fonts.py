@@ -38,7 +38,9 @@ def _family_with(character: str) -> str | None:
 @cache
 def _families() -> list[str]:
     """Ours, then those without serifs. Last Resort draws a placeholder for every character."""
-    names = {font.name for font in font_manager.fontManager.ttflist if font.style == "normal"}
+    # Asked for a family that has no regular weight, matplotlib gives a warning of its own.
+    regular = (font for font in font_manager.fontManager.ttflist if font.weight in (400, "normal"))
+    names = {font.name for font in regular if font.style == "normal"}
     real = (name for name in names if "lastresort" not in name.lower().replace(" ", ""))
     return sorted(real, key=lambda name: (name != _OURS, "Sans" not in name, name))
 

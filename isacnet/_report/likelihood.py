@@ -39,7 +39,7 @@ def likelihood_chart(
             entries += axes.plot(*truth[:, view].T, label="truth", **_TRUTH)
         axes.autoscale()
         axes.grid(False)
-    style.set_title(figure.axes[0], f"All links together, in frame {snapshot.frame}")
+    style.set_title(figure.axes[0], f"Fused delays and Dopplers, in frame {snapshot.frame}")
     bar = colour_bar(figure, list(views.values()), image, "Log-likelihood ratio", "neither")
     bar.formatter = EngFormatter(sep="")
     style.add_legend(figure, entries)

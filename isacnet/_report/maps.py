@@ -28,7 +28,7 @@ def allocation_chart(plan: Plan) -> Chart:
     power_w = _pooled(plan.sensing_power_w.sum(0) + plan.data_power_w.sum((0, 1)))
     level_dbm = 10 * np.ma.log10(power_w) + 30
     floor_dbm = max(level_dbm.min(), level_dbm.max() - 40) - 1
-    image = _show_grid(power, plan, level_dbm, vmin=floor_dbm)
+    image = _show_grid(power, plan, level_dbm, vmin=floor_dbm, vmax=level_dbm.max() + 1)
     colour_bar(figure, [use, power], image, "Power per RE (dBm)", "neither")
     use.set(ylabel="OFDM symbol", title="Use")
     power.set(xlabel="Subcarrier", ylabel="OFDM symbol", title="Power")

@@ -87,7 +87,7 @@ _LOOKS = {
     "plf-fftK": (PURPLE, "ho^s>vD<Pp"),
     "plf-fftK-ls": (GREY, "pP<Dv>s^oh"),
     "profiles-qW": ("#661100", "^v<>"),
-    "objects-topK": ("#44aa99", "*hPX8p"),
+    "objects-topK": ("#4b0092", "*hPX8p"),
     "auto": (BLACK, "*"),
 }
 
@@ -122,7 +122,8 @@ def mode_look(mode: str) -> Look:
         return {"color": colour, "marker": markers[(size.bit_length() - 2) % len(markers)]}
     digits = TextPath((0, 0), str(size))
     centre = digits.get_extents().get_points().mean(0)
-    return {"color": colour, "marker": digits.transformed(Affine2D().translate(*-centre))}
+    marker = digits.transformed(Affine2D().translate(*-centre))
+    return {"color": colour, "marker": marker, "markersize": 6, "markeredgewidth": 0.3}
 
 
 def series_look(index: int) -> Look:
@@ -164,7 +165,7 @@ def set_title(axes: Axes, *lines: str) -> None:
     """Wrapped to the panel's width."""
     figure, layout = axes.get_figure(root=True), axes.get_gridspec()
     assert figure is not None and layout is not None
-    letters = int(17 * (figure.get_figwidth() - 0.6) / layout.ncols)
+    letters = int(16 * (figure.get_figwidth() - 0.6) / layout.ncols)
     wrapped = (textwrap.fill(line, letters, break_on_hyphens=False) for line in lines if line)
     axes.set_title("\n".join(wrapped))
 

@@ -5,7 +5,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
-from isacnet._report import style
+from isacnet._report import crowding, style
 from isacnet._report.page import Block, Chart
 from isacnet._results.estimates import Estimates
 from isacnet._results.scoring import OK
@@ -109,21 +109,23 @@ def detection_chart(estimates: dict[str, Estimates]) -> Block:
             by_mode[mode] = wrong
     kinds = {label: own for label, own in kinds.items() if any(map(np.any, own.values()))}
     if not kinds:
-        frames = max(rows.frame[-1] for rows in estimates.values()) + 1
-        return f"In {frames:,} frames, no mode missed a target or raised a false alarm."
+        count = max(rows.frame[-1] for rows in estimates.values()) + 1
+        return f"In {count:,} frames, no mode missed a target or raised a false alarm."
     figure, grid = style.new_figure(len(kinds), 1, 0.4 + 1.5 * len(kinds), sharex=True)
     for axes, (label, by_mode) in zip(grid[:, 0], kinds.items(), strict=True):
-        entries = []
-        for index, (mode, wrong) in enumerate(by_mode.items()):
-            look = style.mode_look(mode) | {"markevery": (0.2 * index / len(estimates), 0.2)}
-            entries += axes.step(
-                estimates[mode].frame, wrong.cumsum(), where="post", label=mode, **look
-            )
+        for mode, wrong in by_mode.items():
+            if wrong.any():
+                frames, look = estimates[mode].frame, style.mode_look(mode)
+                axes.step(frames, wrong.cumsum(), where="post", color=look["color"])
+                crowding.draw_point(axes, frames[-1], wrong.sum(), look)
+                name = style.shortened(mode, 14)
+                crowding.draw_label(axes, name, frames[-1], wrong.sum(), look["color"])
+        axes.set_ylim(0, 1.15 * axes.get_ylim()[1])
         axes.set_ylabel(label)
         axes.locator_params(integer=True, nbins=6)
+    grid[-1, 0].set_xlim(right=1.3 * axes.get_xlim()[1])  # room for the labels
     grid[-1, 0].set_xlabel("Frame")
-    style.add_legend(figure, entries)
-    caption = "Misses and false alarms, added up over the frames."
+    caption = "Misses and false alarms, added up over the frames. A mode with none is not drawn."
     caption += " There were none of the other kind." * (len(kinds) == 1)
     return Chart("detections", figure, caption)
 
