@@ -12,13 +12,12 @@ import numpy as np
 from isacnet_fusion.space import Rectangle
 from isacnet_model.arrays import Floats, Ints
 from isacnet_signal.compiled import compiled, inner
-from isacnet_signal.summits import summits
+from isacnet_signal.summits import CELL_SHARE, summits
 from isacnet_signal.tables import Tables
 from isacnet_signal.window import CELLS_PER_BIN, PADDING_CELLS
 
 # Parabolas through three cells miss a peak by at most 4.2%, for pilots in the grid's corners only.
 _SLACK = 1.05
-_CELL_SHARE = 0.72  # the least of a peak's height that its best cell has, likewise
 _ONE = np.uint64(1)  # an unsigned index needs no check for counting from the end
 
 
@@ -50,7 +49,7 @@ def ceilings_of(tables: Tables) -> Ceilings:
     # With its exact top, the slack on one strong link cannot hide what the weak ones tell. Every
     # other peak's best cell is no higher than the second peak.
     first, second = summits(tables, 2)[1].T
-    highest = np.minimum(np.maximum(first, second / _CELL_SHARE), pyramid[:, -1, -1])
+    highest = np.minimum(np.maximum(first, second / CELL_SHARE), pyramid[:, -1, -1])
     return Ceilings(pyramid, rows, columns, tables.origin + PADDING_CELLS / CELLS_PER_BIN, highest)
 
 

@@ -11,18 +11,16 @@ from isacnet_fusion.evidence import Evidence
 from isacnet_fusion.listing import with_lists
 from isacnet_fusion.peak_lists import PeakLists
 from isacnet_fusion.quality import qualities
-from isacnet_fusion.received import Contribution, Reports
+from isacnet_fusion.received import Contribution, Reports, joined
 from isacnet_fusion.search import Search, search
 from isacnet_fusion.space import Space
 from isacnet_fusion.targets import TargetSearch
 from isacnet_fusion.ties import with_speed_limit
 from isacnet_fusion.verdicts import estimates_of, least_squares_verdict, verdict_on
-from isacnet_model import bounds
 from isacnet_model.arrays import Floats
 from isacnet_model.geometry import Deployment
 from isacnet_model.pilots import Pilots
 from isacnet_signal.correlator import ArrayEchoes, Correlator, Echoes
-from isacnet_signal.peaks import Peaks
 from isacnet_signal.resolution import SPARE_PATHS
 from isacnet_signal.tables import Tables, tables_of
 from isacnet_signal.window import Window
@@ -41,10 +39,6 @@ class Fuser:
         self._correlator = correlator = Correlator(pilots, Window.of_search(deployment))
         self._space = lru_cache(64)(lambda links: Space(deployment, correlator, np.array(links)))
         self._latest: tuple[list[Contribution], tuple[Tables, Floats | None]] | None = None
-        unit = bounds.link_unit_information(deployment, pilots.unit_information)
-        self._unit_covariance = bounds.unit_covariance(unit).reshape(
-            -1, len(pilots.counts), *unit.shape[1:]
-        )
 
     def search(self, received: list[Contribution], threshold: float | None = None) -> Verdict:
         """The most likely targets."""
@@ -61,7 +55,9 @@ class Fuser:
         else:
             targets = TargetSearch(evidence, self.max_targets, threshold)
             verdict = verdict_on(evidence, *targets.best(found.fit), targets.capped)
-        return replace(verdict, score=found.value)
+        return Verdict(
+            verdict.status, verdict.estimates, found.value, verdict.capped, verdict.basis
+        )
 
     def least_squares(
         self, received: list[Contribution], weighted: bool, threshold: float | None = None
@@ -93,7 +89,8 @@ class Fuser:
             return ()
         evidence, fit = verdict.basis
         found = qualities(evidence, fit, self.max_targets > 1, noise_score)
-        return tuple(found[(fit.states == one.state).all(1).argmax()] for one in verdict.estimates)
+        states = fit.states.tolist()
+        return tuple(found[states.index(one.state.tolist())] for one in verdict.estimates)
 
     def evidence(self, received: list[Contribution]) -> Evidence | None:
         """None with too few links to fix a position."""
@@ -107,16 +104,17 @@ class Fuser:
             for tx, is_heard in enumerate(one.heard.tolist())
             if is_heard
         )
-        if not links or (space := self._space(links)).measures.sum() < space.dimensions:
+        if not links or sum((space := self._space(links)).measures) < space.dimensions:
             return None
         evidence = Evidence.none(space)
         if echoes:
             tables, unlisted = self._tables(space, echoes)
             evidence = Evidence(space, tables, evidence.reports, unlisted)
         if reports:
-            unit = self._unit_covariance
-            peaks = [one.content.as_peaks(unit[one.receiver, one.heard]) for one in reports]
-            evidence = replace(evidence, reports=PeakLists.of(Peaks.joined(peaks), space))
+            peaks = joined([one.content for one in reports], space.unit_covariance)
+            evidence = Evidence(
+                space, evidence.tables, PeakLists.of(peaks, space), evidence.unlisted
+            )
         return evidence
 
     def _unreadable(self, received: list[Contribution]) -> list[Contribution]:

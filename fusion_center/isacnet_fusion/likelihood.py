@@ -58,11 +58,13 @@ class Fit(NamedTuple):
         targets, size = self.states.shape
         scale = np.maximum(self.information.diagonal(), 1e-30) ** -0.5
         scale = scale * scale[:, None]
-        return self._blocks(
-            np.linalg.inv(self.information * scale + 1e-12 * np.eye(targets * size)) * scale
-        )
+        scaled = self.information * scale
+        scaled.flat[:: targets * size + 1] += 1e-12
+        return self._blocks(np.linalg.inv(scaled) * scale)
 
     def _blocks(self, matrix: Floats) -> Floats:
+        if len(self.states) == 1:
+            return matrix[None]
         return np.asarray(np.einsum("titj->tij", matrix.reshape(self.states.shape * 2)))
 
     @property

@@ -63,7 +63,7 @@ def listed(
         unit = space.unit_information[: len(unlisted)] + 1e-9 * np.eye(4)
         reports = reports._replace(
             unit_information=np.concatenate([unit, reports.unit_information]),
-            floor=np.concatenate([floor_below(unlisted), reports.floor]),
+            floor=np.concatenate([floor_below(unlisted.tolist()), reports.floor]),
             periods=angle_periods(space, len(strength)),
         )
     delays = np.where(strength > 0, coordinates[..., 0], np.inf)

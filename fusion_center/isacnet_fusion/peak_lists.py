@@ -40,12 +40,11 @@ class PeakLists(NamedTuple):
     @classmethod
     def of(cls, peaks: Peaks, space: Space) -> "PeakLists":
         """For the last links of a space."""
-        strongest = np.maximum(peaks.strength[:, 0], 1e-30)
-        weakest = np.where(peaks.strength > 0, peaks.strength, strongest[:, None]).min(1)
+        weakest = [min(filter(None, row), default=1e-30) for row in peaks.strength.tolist()]
         return cls(
             np.ascontiguousarray(peaks.coordinates),
             np.ascontiguousarray(peaks.strength),
-            np.linalg.inv(peaks.covariance) / strongest[:, None, None],
+            np.linalg.inv(peaks.covariance * np.maximum(peaks.strength[:, :1, None], 1e-30)),
             floor_below(weakest),
             LIKELIHOOD,
             angle_periods(space, len(weakest)),
@@ -63,8 +62,8 @@ class PeakLists(NamedTuple):
         return self._replace(strength=self.strength * ~taken)
 
 
-def floor_below(weakest: Floats) -> Floats:
-    return np.asarray(np.log(weakest / -np.expm1(-weakest)))
+def floor_below(weakest: list[float]) -> Floats:
+    return np.array([math.log(one / -math.expm1(-one)) for one in weakest])
 
 
 def angle_periods(space: Space, links: int) -> Floats | None:

@@ -10,7 +10,7 @@ from isacnet_fusion.evidence import Evidence
 from isacnet_fusion.likelihood import Fit
 from isacnet_model.arrays import Bools, Floats
 from isacnet_signal.summits import summits
-from isacnet_signal.tables import RIDGE
+from isacnet_signal.tables import RIDGE, without_paths
 
 _WRONGLY_POOR = 1e-3  # the share of sound frames in which noise alone leaves a peak that high
 _FADING = 4  # a link's echo may be this much weaker than the radar equation and the others say
@@ -29,7 +29,7 @@ def qualities(
     if leaves_too_much(evidence, fit, resolved):
         return [POOR] * len(fit.states)
     # No search over d links' maps beats this on noise, by a union and a Chernoff bound.
-    surprise = min(axes, links) * float(evidence.space.noise_level(1).max()) - math.log(
+    surprise = min(axes, links) * max(evidence.space.noise_level(1).tolist()) - math.log(
         _WRONGLY_POOR
     )
     sure = links + surprise + math.sqrt(2 * links * surprise)
@@ -48,25 +48,31 @@ def leaves_too_much(evidence: Evidence, fit: Fit, resolved: bool) -> bool:
     On echoes that is the highest peak that is left. On reports it is what the claimed peaks miss
     of their strength, and the strongest peak that nobody claims.
     """
-    echoes, reports, rest = evidence.echo_links, evidence.reports, evidence.without(fit)
-    left = np.zeros(len(fit.explained))
+    echoes, reports, explained = evidence.echo_links, evidence.reports, fit.explained.tolist()
+    limits = evidence.space.noise_level(_WRONGLY_POOR / len(explained)).tolist()
     if echoes:
-        left[:echoes] = summits(rest.tables, 1)[1][:, 0] - 2 * RIDGE * fit.explained[:echoes]
-    if len(reports.floor):
-        unclaimed, claimed = rest.reports.strength, fit.claims[echoes:] >= 0
-        taken = (reports.strength - unclaimed).sum(1) - reports.floor * claimed.sum(1)
-        stray = unclaimed.max(1) if resolved else unclaimed[:, 0]
-        missed = taken - fit.explained[echoes:]
-        if not claimed.all() and len(fit.states) > 1:
-            missed[_share_a_peak(fit.coordinates[echoes:], claimed)] = 0
-        left[echoes:] = np.maximum(missed, stray)
-    return bool((left > evidence.space.noise_level(_WRONGLY_POOR / len(left))).any())
+        rest = without_paths(evidence.tables, fit.coordinates[:echoes], fit.amplitude[:echoes])
+        highest = summits(rest, 1, at_least=min(limits))[1][:, 0].tolist()
+        if any(left - 2 * RIDGE * explained[n] > limits[n] for n, left in enumerate(highest)):
+            return True
+    peaks = zip(reports.strength.tolist(), reports.floor.tolist(), strict=True)
+    for link, (strength, floor) in enumerate(peaks, echoes):
+        claims = fit.claims[link].tolist()
+        missed = sum(strength[k] - floor for k in claims if k >= 0) - explained[link]
+        if missed > limits[link] and not _share_a_peak(
+            fit.coordinates[link], fit.claims[link] >= 0
+        ):
+            return True
+        telling = strength if resolved else strength[:1]
+        if any(one > limits[link] and k not in claims for k, one in enumerate(telling)):
+            return True
+    return False
 
 
-def _share_a_peak(coordinates: Floats, claimed: Bools) -> Bools:
-    """(l,) where two targets (l, T, C) have made one peak, which then lies between them."""
-    near = np.linalg.norm(coordinates[:, :, None] - coordinates[:, None], axis=-1) < _MERGED_BINS
-    return np.asarray((near & claimed[:, :, None] & ~claimed[:, None]).any((1, 2)))
+def _share_a_peak(coordinates: Floats, claimed: Bools) -> bool:
+    """Whether two of a link's targets (T, C) have made one peak, which then lies between them."""
+    near = np.linalg.norm(coordinates[:, None] - coordinates, axis=-1) < _MERGED_BINS
+    return bool((near & claimed[:, None] & ~claimed).any())
 
 
 def is_ghost(evidence: Evidence, fit: Fit, target: int, threshold: float) -> bool:
@@ -77,12 +83,17 @@ def is_ghost(evidence: Evidence, fit: Fit, target: int, threshold: float) -> boo
     """
     space, echoes = evidence.space, evidence.echo_links
     links, axes = len(space.links), space.dimensions
-    excess: Floats = fit.own[:, target] - (np.arange(links) < echoes)  # noise gives an echo 1
-    order = np.argsort(-excess)
-    strong, others = np.split(order, [np.searchsorted(space.measures[order].cumsum(), axes) + 1])
+    # Noise gives an echo 1.
+    excess = [own - (link < echoes) for link, own in enumerate(fit.own[:, target].tolist())]
+    others, strong = sorted(range(links), key=excess.__getitem__), []
+    while others and axes > 0:
+        strong.append(others.pop())
+        axes -= space.measures[strong[-1]]
     share = (threshold - echoes) * len(others) / links / 2
-    if not len(others) or excess[others].sum() >= share:
+    if not others or sum(excess[link] for link in others) >= share:
         return False
     relative = space.relative_strength(fit.states[target])
-    expected = excess[strong].sum() / relative[strong].sum() * relative[others].sum()
+    expected = (
+        sum(excess[link] for link in strong) / relative[strong].sum() * relative[others].sum()
+    )
     return bool(expected > _FADING * max(share, len(others) * space.noise_level(1).max() / 2))

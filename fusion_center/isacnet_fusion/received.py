@@ -24,22 +24,34 @@ class Reports:
 
     @classmethod
     def of(cls, peaks: Peaks, heard: Bools) -> "Reports":
+        if all(heard.tolist()):
+            return cls(peaks.coordinates, peaks.strength, peaks.covariance)
         return cls(peaks.coordinates[heard], peaks.strength[heard], peaks.covariance[heard])
 
-    def as_peaks(self, unit_covariance: Floats) -> Peaks:
-        """`unit_covariance` (l, C, C) is each link's CRB at a strength of 1.
 
-        Angles that the reports leave out count as unknown.
-        """
-        coordinates = np.asarray(self.coordinates, float)
-        if missing := unit_covariance.shape[2] - (given := coordinates.shape[2]):
-            coordinates = np.pad(coordinates, ((0, 0), (0, 0), (0, missing)))
-            unit_covariance = unit_covariance.copy()
-            unit_covariance[:, given:, given:] = _UNKNOWN_BINS2 * np.eye(missing)
-        peaks = Peaks.ranked(coordinates, np.asarray(self.strength, float), unit_covariance)
-        if self.covariance is not None:
-            peaks.covariance[:, :given, :given] = self.covariance
-        return peaks
+def joined(parts: list[Reports], unit_covariance: Floats) -> Peaks:
+    """The links of all, padded to one count of peaks. Angles that are left out count as unknown.
+
+    `unit_covariance` (n, C, C) ends with each link's CRB at a strength of 1.
+    """
+    shapes = [np.shape(one.coordinates) for one in parts]
+    links, axes = sum(shape[0] for shape in shapes), unit_covariance.shape[2]
+    strength, unit = (
+        np.zeros((links, max(shape[1] for shape in shapes))),
+        unit_covariance[-links:].copy(),
+    )
+    coordinates, first, stated = np.zeros((*strength.shape, axes)), 0, []
+    for one, (count, places, given) in zip(parts, shapes, strict=True):
+        rows, first = slice(first, first + count), first + count
+        coordinates[rows, :places, :given], strength[rows, :places] = one.coordinates, one.strength
+        if given < axes:
+            unit[rows, given:, given:] = _UNKNOWN_BINS2 * np.eye(axes - given)
+        if one.covariance is not None:
+            stated.append((rows, given, one.covariance))
+    peaks = Peaks.ranked(coordinates, strength, unit)
+    for rows, given, covariance in stated:
+        peaks.covariance[rows, :given, :given] = covariance
+    return peaks
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,7 @@ TIE = math.log(100)  # a rival that is less likely by under this factor has not 
 # Beams, in boxes. The first finds a good state, so that the next can rule out most of the space.
 _FIRST_BEAM = 8
 _BEAM = {2: 256, 3: 1024}  # by axes
+_STATE_COLUMNS = {2: np.array([0, 1, 3, 4]), 3: np.arange(6)}  # of a box
 _MOST_LINK_BOXES = 2**20  # links x beam: a second or two of work
 _WIDENING = 8
 _BOXES_PER_CLIMB = 8  # a climb costs about as much as carrying this many boxes down to it
@@ -50,10 +51,10 @@ class Search:
         """Past the usual beam, each pass widens it while it leaves out a box that promises more."""
         space, reports, ceilings = evidence.space, evidence.lists, evidence.ceilings
         links, usual = len(space.links), _BEAM[space.dimensions]
-        weight, past_noise = np.ones(links), SURE_STRENGTH + _NOISE_PROMISE * links
+        strongest, past_noise = [0.0] * links, SURE_STRENGTH + _NOISE_PROMISE * links
         if reports.rule == LIKELIHOOD:
-            strongest = np.concatenate([ceilings.highest, reports.strength.max(1)])
-            weight = SURE_STRENGTH / np.maximum(strongest, SURE_STRENGTH)
+            strongest = ceilings.highest.tolist() + list(map(max, reports.strength.tolist()))
+        weight = np.array([SURE_STRENGTH / max(one, SURE_STRENGTH) for one in strongest])
         if reports.rule == LEAST_SQUARES:  # it has few maxima, and its boxes promise their ceilings
             usual, past_noise = usual // 4, np.inf
         elif not evidence.echo_links:
@@ -80,14 +81,12 @@ class Search:
     def _climb(
         self, evidence: Evidence, leaves: Floats, found: Found, at_least: float, beam: int
     ) -> Found:
-        axes = evidence.space.dimensions
-        leaves = leaves[np.argsort(-leaves[:, RANK], kind="stable")]
-        states = leaves[:, None, [*range(axes), *range(3, 3 + axes)]]
-        bounds = leaves[:, (CEILING, PROMISE)]
+        order = (-leaves[:, RANK]).argsort(kind="stable")
+        leaves = leaves.take(order if found.fit is None else np.concatenate([order[:1], order]), 0)
+        states = leaves.take(_STATE_COLUMNS[evidence.space.dimensions], 1)[:, None]
+        ceiling, promise = leaves[:, CEILING].copy(), leaves[:, PROMISE].copy()
         if found.fit is not None:  # first, so that no other start climbs it again
-            states = np.concatenate([found.fit.states[None], states])
-            bounds = np.concatenate([[(np.inf, np.inf)], bounds])
-        ceiling, promise = bounds.T.copy()
+            states[0], ceiling[0], promise[0] = found.fit.states, np.inf, np.inf
         frame, tables, reports = evidence.space.frame, evidence.tables, evidence.reports
         # Each choice of peaks to claim has a top of its own, and several can share a main lobe.
         fine = self.fine or (reports.rule == LIKELIHOOD and len(reports.floor) > 0)
@@ -96,9 +95,9 @@ class Search:
         fit = climb(frame, tables, reports, starts, at_least - TIE, self.margin, most)
         if (value := fit.value) < at_least:
             return found
-        tied = starts.ceiling >= value - self.margin
-        tied[starts.ceiling.argmax()] = False
-        return Found(fit, value, tuple(starts.states[tied]))
+        ceiling[ceiling.argmax()] = -np.inf
+        tied = (ceiling >= value - self.margin).nonzero()[0].tolist()
+        return Found(fit, value, tuple(starts.states[start] for start in tied))
 
 
 search = Search()

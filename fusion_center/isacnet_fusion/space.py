@@ -39,7 +39,9 @@ class Space:
             links
         ]
         self.unit_covariance = bounds.unit_covariance(self.unit_information)
-        self.measures = deployment.position_measures[links]  # (l,) d of them fix a position
+        self.measures = deployment.position_measures[
+            links
+        ].tolist()  # (l,) d of them fix a position
         self._noise_levels: dict[float, Floats] = {}
         stations_m = deployment.stations_m.copy()
         stations_m[:, 2] -= deployment.plane_height_m * (self.dimensions == 2)
@@ -88,7 +90,7 @@ class Space:
 
     def can_fix(self, links: Bools) -> bool:
         """Whether these links (l,) measure as many things about a position as it has axes."""
-        return bool(self.measures[links].sum() >= self.dimensions)
+        return bool(np.dot(self.measures, links) >= self.dimensions)
 
     def antenna_gain(self, states: Floats) -> Floats:
         """(..., l) of the patterns and of the array, towards states (..., 2d)."""

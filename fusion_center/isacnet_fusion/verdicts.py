@@ -14,12 +14,19 @@ from isacnet_fusion.ties import settle_ties
 from isacnet_model import bounds
 from isacnet_model.arrays import Floats
 
+_SURELY_OBSERVABLE = 1e9  # by how much the other coordinates may inflate each one's variance
+
 
 def verdict_on(evidence: Evidence, fit: Fit, rivals: Iterable[Floats], capped: bool) -> Verdict:
     """The estimates of those targets that are fixed and beyond doubt, the strongest first."""
     fit, in_doubt = settle_ties(evidence, fit, rivals)
-    observable = bounds.is_observable(fit.blocks)
-    sound = zip(estimates_of(evidence, fit), observable & ~in_doubt, strict=True)
+    found, observable = estimates_of(evidence, fit), np.ones(len(in_doubt), bool)
+    inflation = (
+        np.concatenate([one.covariance.diagonal() for one in found]) * fit.information.diagonal()
+    )
+    if not all(0.5 < one < _SURELY_OBSERVABLE for one in inflation.tolist()):
+        observable = bounds.is_observable(fit.blocks)
+    sound = zip(found, (observable > in_doubt).tolist(), strict=True)
     estimates = sorted((one for one, is_sound in sound if is_sound), key=lambda one: -one.score)
     status = OK
     if len(estimates) < len(fit.states):
@@ -28,7 +35,7 @@ def verdict_on(evidence: Evidence, fit: Fit, rivals: Iterable[Floats], capped: b
 
 
 def estimates_of(evidence: Evidence, fit: Fit) -> list[Estimate]:
-    scores = (fit.own.sum(0) + evidence.reports.floor.sum()).tolist()
+    scores = (fit.own.sum(0) + sum(evidence.reports.floor.tolist())).tolist()
     return list(map(Estimate, fit.states, fit.covariances, scores))
 
 

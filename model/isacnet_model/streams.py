@@ -31,16 +31,21 @@ def complex_noise(
     return parts.view(np.complex128)
 
 
+def quick_noise(
+    generator: np.random.Generator, shape: tuple[int, ...], power_w: float
+) -> Complexes:
+    """The same for very many: in single precision, from a quicker generator that this one seeds."""
+    quicker = np.random.Generator(np.random.SFC64(generator.integers(2**63)))
+    parts = quicker.standard_normal((*shape[:-1], 2 * shape[-1]), np.float32)
+    parts *= math.sqrt(power_w / 2)
+    return parts.view(np.complex64)
+
+
 def element_noise(
     generator: np.random.Generator, shape: tuple[int, ...], power_w: float
 ) -> Complexes:
-    """The same for samples ([K,] R). An array's are many, and get a quicker generator."""
-    if len(shape) == 1:
-        return complex_noise(generator, shape, power_w)
-    quicker = np.random.Generator(np.random.SFC64(generator.integers(2**63)))
-    parts = quicker.standard_normal((shape[0], 2 * shape[1]), np.float32)
-    parts *= math.sqrt(power_w / 2)
-    return parts.view(np.complex64)
+    """For a receiver's sensing REs, ([K,] R)."""
+    return (complex_noise if len(shape) == 1 else quick_noise)(generator, shape, power_w)
 
 
 def qpsk(generator: np.random.Generator, count: int) -> Complexes:

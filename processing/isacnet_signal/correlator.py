@@ -95,6 +95,11 @@ class Correlator:
         moments = np.stack([delay**0, delay, doppler, delay**2, delay * doppler, doppler**2], -1)
         return table.correlation, np.einsum("ps,psk->pk", np.abs(self.waveform) ** 2, moments)
 
+    @cached_property
+    def rough_ambiguity(self) -> Floats:
+        """That table as the maps are: its real and imaginary parts in single precision, flat."""
+        return self.ambiguity[0].view(float).astype(np.float32).ravel()
+
     def noise_level(self, chance: float, aperture: Aperture | None = None) -> Floats:
         """(P,) the strength that a map of noise reaches with that chance, or that many times."""
         if (known := self._noise_levels.get((chance, aperture))) is None:

@@ -114,12 +114,12 @@ class GridKernel:
         )
 
     def arrange(self, matched: Complexes) -> Complexes:
-        padded = np.column_stack([matched.reshape(len(matched), -1), np.zeros(len(matched))])
+        padded = np.zeros((len(matched), matched[0].size + 1), self._tones.dtype)
+        padded[:, :-1] = matched.reshape(len(matched), -1)
         return padded.take(self._sources, 1).reshape(-1, *self._shape)
 
     def on_cells(self, arranged: Complexes) -> Complexes:
-        grid = arranged.astype(self._tones.dtype, copy=False)
-        return self._to_delays(grid @ self._tones) @ self._to_dopplers
+        return self._to_delays(arranged @ self._tones) @ self._to_dopplers
 
     def profiles(self, matched: Complexes) -> Complexes:
         """Samples (P S + 1, K), the last 0, to each tone's and element's profile (P, D, J, K)."""

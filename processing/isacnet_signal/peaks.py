@@ -21,23 +21,10 @@ class Peaks:
     @classmethod
     def ranked(cls, coordinates: Floats, strength: Floats, unit_covariance: Floats) -> "Peaks":
         """Sort peaks (l, K) and add the local CRB at the estimated, never the true, amplitude."""
-        if strength.shape[1] > 1:
+        if any(row != sorted(row, reverse=True) for row in strength.tolist()):
             place = np.arange(len(strength))[:, None], np.argsort(-strength, 1, kind="stable")
             coordinates, strength = coordinates[place], strength[place]
         covariance = unit_covariance / np.maximum(strength[:, :1, None], _WEAKEST)
-        return cls(coordinates, strength, covariance)
-
-    @classmethod
-    def joined(cls, parts: "list[Peaks]") -> "Peaks":
-        """The links of all, padded to one count of peaks."""
-        covariance = np.concatenate([part.covariance for part in parts])
-        shape = (len(covariance), max(part.strength.shape[1] for part in parts))
-        coordinates, strength, row = np.zeros((*shape, covariance.shape[2])), np.zeros(shape), 0
-        for part in parts:
-            rows, count = part.strength.shape
-            coordinates[row : row + rows, :count] = part.coordinates
-            strength[row : row + rows, :count] = part.strength
-            row += rows
         return cls(coordinates, strength, covariance)
 
 

@@ -17,6 +17,7 @@ from isacnet_signal.window import CELLS_PER_BIN, PADDING_CELLS
 
 _LONGEST_STEP_BINS = 0.2
 _MOST_STEPS = 12
+CELL_SHARE = 0.72  # the least of a peak that its best cell has, for pilots in the corners only
 TRIED_PEAKS = 48  # of those that a scan has listed
 _BESIDE_BINS = 0.4 * np.concatenate([np.eye(4), -np.eye(4)])  # where a main lobe is steepest
 _RIVALS = 2  # more are climbed than are asked for, since the lattice may hide which is higher
@@ -34,16 +35,25 @@ def ml_peaks(echoes: Echoes, count: int = 1) -> Peaks:
     return peaks_with_covariance(echoes, *summits(scanned_tables(echoes), count))
 
 
-def summits(tables: Tables, count: int, links: Ints | None = None) -> tuple[Floats, Floats]:
+def summits(
+    tables: Tables, count: int, links: Ints | None = None, at_least: float = 0.0
+) -> tuple[Floats, Floats]:
     """Coordinates (l, K, C) and strengths (l, K), about in order; 0 is no peak.
 
-    Only the rows of `links` need be filled in.
+    Only the rows of `links` need be filled in, and only with peaks that are `at_least` as strong.
     """
     if tables.profiles is not None:
         links = np.arange(len(tables.tx)) if links is None else links
         return _among_listed(tables, tables.profiles, count, links)
     coordinates, strength = np.zeros((len(tables.tx), count, 2)), np.zeros((len(tables.tx), count))
-    _find(tables, coordinates, strength, np.empty((2, 3, TAPS)), np.empty(6, complex))
+    _find(
+        tables,
+        CELL_SHARE * at_least,
+        coordinates,
+        strength,
+        np.empty((2, 3, TAPS)),
+        np.empty(6, complex),
+    )
     return coordinates, strength
 
 
@@ -72,16 +82,24 @@ def _among_listed(
 
 @compiled
 def _find(
-    tables: Tables, coordinates: Floats, strength: Floats, taps: Floats, terms: Complexes
+    tables: Tables,
+    gate: float,
+    coordinates: Floats,
+    strength: Floats,
+    taps: Floats,
+    terms: Complexes,
 ) -> None:
     links, rows, width = tables.correlation.shape
     bottom, right, last = rows - PADDING_CELLS, width // 2 - PADDING_CELLS, strength.shape[1] - 1
     for link in range(links):
         cells, places, heights = tables.correlation[link], coordinates[link], strength[link]
         for i in range(PADDING_CELLS, bottom):
-            for j in range(PADDING_CELLS, right):
+            line, lowest, lit = cells[i, 2 * PADDING_CELLS :], max(heights[last], gate), 0
+            for j in range(right - PADDING_CELLS):  # most rows have nothing, and this loop is quick
+                lit += line[2 * j] * line[2 * j] + line[2 * j + 1] * line[2 * j + 1] > lowest
+            for j in range(PADDING_CELLS, right * (lit > 0)):
                 height = _height(cells, i, j)
-                is_peak = height > heights[last]
+                is_peak = height > max(heights[last], gate)
                 for k in range(max(i - 1, PADDING_CELLS), min(i + 2, bottom) * is_peak):
                     for m in range(max(j - 1, PADDING_CELLS), min(j + 2, right)):
                         is_peak &= _height(cells, k, m) <= height

@@ -28,6 +28,7 @@ class Tables(NamedTuple):
     origin: Floats  # (l, 2) the delay and Doppler of each map's first cell
     tx: Ints  # (l,)
     ambiguity: Floats  # (P, D', 2V') of the masks, with no offset at the middle cell
+    rough_ambiguity: Floats  # the same in single precision, and flat
     at_zero: Complexes  # (P, 6) its value and derivatives there, in the order of `interpolate`
     profiles: Profiles | None = None  # with arrays, they hold the correlation
 
@@ -66,7 +67,7 @@ class Tables(NamedTuple):
 @lru_cache(1)  # a receiver's modes ask for the same frame's in turn
 def tables_of(echoes: Echoes) -> Tables:
     correlator, (ambiguity, at_zero) = echoes.correlator.padded, echoes.correlator.ambiguity
-    masks = echoes.tx, ambiguity.view(float), at_zero
+    masks = echoes.tx, ambiguity.view(float), echoes.correlator.rough_ambiguity, at_zero
     if not isinstance(echoes, ArrayEchoes):
         padded = Echoes(correlator, echoes.samples, echoes.receivers)
         return Tables(padded.correlation.view(np.float32), padded.origin, *masks)
@@ -98,6 +99,7 @@ def blank_tables(links: int, has_arrays: bool = False) -> Tables:
         np.zeros((links, 2)),
         np.zeros(links, int),
         np.zeros((1, 3 * cells, 6 * cells)),
+        np.zeros(18 * cells**2, np.float32),
         np.zeros((1, 6), complex),
         profiles,
     )
@@ -110,41 +112,39 @@ def without_paths(tables: Tables, coordinates: Floats, amplitude: Complexes) -> 
         amplitude = np.concatenate([profiles.amplitude, amplitude], 1)
         return tables._replace(profiles=profiles._replace(taken=taken, amplitude=amplitude))
     rest = tables._replace(correlation=tables.correlation.copy())
-    lines = np.empty((2, rest.correlation.shape[2] + 2 * TAPS))
+    lines = np.empty((4, rest.correlation.shape[2] + 2 * TAPS), np.float32)
     paths = np.ascontiguousarray(coordinates), np.ascontiguousarray(amplitude)
-    _subtract(rest, rest.ambiguity.ravel(), *paths, np.empty((2, 3, TAPS)), lines)
+    _subtract(rest, *paths, np.empty((2, 3, TAPS)), lines)
     return rest
 
 
 @compiled
 def _subtract(
     tables: Tables,
-    ambiguity: Floats,
     coordinates: Floats,
     amplitude: Complexes,
     taps: Floats,
     lines: Floats,
 ) -> None:
-    """A path's map is the ambiguity function, moved: by the same part of a cell in every cell.
-
-    `ambiguity` is the table's, flattened.
-    """
+    """A path's map is the ambiguity function, moved: by the same part of a cell in every cell."""
     links, rows, width = tables.correlation.shape
-    between_rows, moved = lines[0], lines[1, :width]
+    ambiguity, between_rows, moved = tables.rough_ambiguity, lines[0], lines[1, :width]
     high, wide = tables.ambiguity.shape[1], tables.ambiguity.shape[2] // 2
     for link in range(links):
         for t in range(amplitude.shape[1]):
-            real, imag = amplitude[link, t].real, amplitude[link, t].imag
+            real, imag = np.float32(amplitude[link, t].real), np.float32(amplitude[link, t].imag)
             if real == 0 and imag == 0:
                 continue
             row = high // 2 + (tables.origin[link, 0] - coordinates[link, t, 0]) * CELLS_PER_BIN
             column = wide // 2 + (tables.origin[link, 1] - coordinates[link, t, 1]) * CELLS_PER_BIN
             top = set_taps(row, high - rows, taps[0])
             left = 2 * set_taps(column, wide - width // 2, taps[1])
+            for tap in range(TAPS):
+                lines[2, tap], lines[3, tap] = taps[0, 0, tap], taps[1, 0, tap]
             for i in range(rows):
                 first = (tables.tx[link] * high + top + i) * 2 * wide + left
-                _filter(ambiguity, first, 2 * wide, taps[0, 0], between_rows)
-                _filter(between_rows, 0, 2, taps[1, 0], moved)
+                _filter(ambiguity, first, 2 * wide, lines[2], between_rows)
+                _filter(between_rows, 0, 2, lines[3], moved)
                 out = tables.correlation[link, i]
                 for k in range(width // 2):
                     out[2 * k] -= real * moved[2 * k] - imag * moved[2 * k + 1]
@@ -154,7 +154,7 @@ def _subtract(
 @inner
 def _filter(source: Floats, first: int, stride: int, taps: Floats, out: Floats) -> None:
     for k in range(len(out)):
-        total = 0.0
+        total = np.float32(0)
         for tap in range(TAPS):
             total += taps[tap] * source[np.uint64(first + k + stride * tap)]
         out[k] = total

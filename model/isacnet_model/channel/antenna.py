@@ -9,7 +9,7 @@ from isacnet_model.channel.scene import Scene
 from isacnet_model.channel.waveform import through_time_domain
 from isacnet_model.pilots import Pilots
 from isacnet_model.scenario import Scenario
-from isacnet_model.streams import Stream, complex_noise, element_noise
+from isacnet_model.streams import Stream, element_noise, quick_noise
 from isacnet_model.units import watts
 
 
@@ -45,9 +45,9 @@ class Antenna:
         else:
             grid = (paths.response(ofdm.shape) * sent).sum(-3)
             echo = paths.response_at(pilots) * sent[pilots.tx, pilots.subcarrier, pilots.symbol]
-        grid += complex_noise(self._grid_noise.at(frame), grid.shape, self._noise_w)
+        grid += quick_noise(self._grid_noise.at(frame), grid.shape, self._noise_w)
         grid[..., pilots.subcarrier, pilots.symbol] = self._with_sensing_noise(frame, echo)
-        return self._as_received(frame, grid.astype(np.complex64), np.arange(ofdm.symbols))
+        return self._as_received(frame, np.asarray(grid, np.complex64), np.arange(ofdm.symbols))
 
     def _as_received(self, frame: int, samples: Complexes, symbol: Ints) -> Complexes:
         if not self._radios.wander:

@@ -48,17 +48,17 @@ class Paths:
                 * by_symbol[p].take(pilots.symbol[own], 0)
                 for p, own in enumerate(pilots.spans)
             ]
-        else:
-            phase = np.vecdot(self.coordinates.take(pilots.tx, 0), pilots.turn[:, None])
-            whole = np.exp(1j * phase)
-            turned = [whole[own] for own in pilots.spans]
-        parts = [self.amplitude[..., p, :] @ own.T for p, own in enumerate(turned)]
-        return np.concatenate(parts, -1)
+            parts = [self.amplitude[..., p, :] @ own.T for p, own in enumerate(turned)]
+            return np.concatenate(parts, -1)
+        phase = np.vecdot(self.coordinates.take(pilots.tx, 0), pilots.turn[:, None])
+        # vecdot conjugates its first argument.
+        return np.asarray(np.vecdot(np.exp(-1j * phase), self.amplitude.take(pilots.tx, -2)))
 
     def response(self, shape: tuple[int, int]) -> Complexes:
-        """([K,] P, N, M) the channel on every RE."""
+        """([K,] P, N, M) the channel on every RE, in single precision."""
         by_subcarrier, by_symbol = self._turned(shape)
-        return np.asarray((by_subcarrier * self.amplitude[..., None, :]) @ by_symbol.mT)
+        weighted = (by_subcarrier * self.amplitude[..., None, :]).astype(np.complex64)
+        return np.asarray(weighted @ by_symbol.mT.astype(np.complex64))
 
     def _turned(self, shape: tuple[int, int]) -> tuple[Complexes, Complexes]:
         """Each path's factors by subcarrier (P, N, T) and by symbol (P, M, T)."""

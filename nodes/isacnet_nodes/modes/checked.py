@@ -12,6 +12,7 @@ from isacnet_model.limits import MAX_SNR_DB, MAX_TARGETS
 from isacnet_model.units import SPEED_OF_LIGHT_MPS, power_ratio
 from isacnet_nodes.guard import UsersFault, blamed
 from isacnet_nodes.modes.base import BoundContext, Mode, Samples
+from isacnet_nodes.modes.built_in import BuiltIn
 from isacnet_nodes.modes.context import Context, FusionContext
 from isacnet_nodes.wire.encoding import longest_payload_bytes
 
@@ -44,9 +45,9 @@ def decoded(mode: Mode, payload: bytes, context: Context) -> Contribution:
         noise_w += weighted_w / np.maximum(pilots.total_power_w, 1e-300)
         content = _samples(content.values, context)
     elif isinstance(content, Reports):
-        _check_reports(
-            content, int(np.count_nonzero(context.heard)), context.geometry.coordinate_count
-        )
+        if not isinstance(mode, BuiltIn):  # ours check their payloads as they read them
+            links, axes = int(np.count_nonzero(context.heard)), context.geometry.coordinate_count
+            _check_reports(content, links, axes)
     elif not mode.replaces("fuse") or getattr(content, "shape", None) == context.shape:
         content = _samples(content, context)
     return Contribution(context.receiver, context.heard, noise_w, content)

@@ -12,7 +12,7 @@ from isacnet_fusion.estimate import Verdict
 from isacnet_fusion.fuser import Fuser
 from isacnet_fusion.received import Contribution
 from isacnet_model.pulse import pulse
-from isacnet_model.streams import Stream, complex_noise, element_noise
+from isacnet_model.streams import Stream, element_noise, quick_noise
 from isacnet_nodes.modes.base import Mode
 from isacnet_nodes.modes.built_in import BuiltIn
 from isacnet_nodes.modes.checked import blaming, decoded, encoded, fused
@@ -81,9 +81,7 @@ class Thresholds:
                 noise.flags.writeable = False
                 if center.needs_grid:
                     shape = (*context.shape[:-1], *pilots.shape)
-                    grid = complex_noise(elsewhere.at(trial), shape, geometry.noise_w).astype(
-                        np.complex64
-                    )
+                    grid = quick_noise(elsewhere.at(trial), shape, geometry.noise_w)
                     grid[..., pilots.subcarrier, pilots.symbol] = noise
                 if payload := encoded(ends[q][0], noise, replace(context, grid=grid)):
                     received.append(decoded(ends[q][1], payload, context))
