@@ -7,6 +7,8 @@ import numpy as np
 
 from isacnet_model.arrays import Complexes
 
+_MANY_SAMPLES = 4096
+
 
 class Stream:
     def __init__(self, seed: int, purpose: str, *node: int) -> None:
@@ -31,21 +33,23 @@ def complex_noise(
     return parts.view(np.complex128)
 
 
-def quick_noise(
+def sample_noise(
     generator: np.random.Generator, shape: tuple[int, ...], power_w: float
 ) -> Complexes:
-    """The same for very many: in single precision, from a quicker generator that this one seeds."""
-    quicker = np.random.Generator(np.random.SFC64(generator.integers(2**63)))
-    parts = quicker.standard_normal((*shape[:-1], 2 * shape[-1]), np.float32)
-    parts *= math.sqrt(power_w / 2)
-    return parts.view(np.complex64)
+    """The same, and for very many samples several times quicker, in single precision.
 
-
-def element_noise(
-    generator: np.random.Generator, shape: tuple[int, ...], power_w: float
-) -> Complexes:
-    """For a receiver's sensing REs, ([K,] R)."""
-    return (complex_noise if len(shape) == 1 else quick_noise)(generator, shape, power_w)
+    Those come from a lighter generator that this one seeds, by the method of Box and Muller: each
+    has an exponential power and a uniform phase, from 32 bits each.
+    """
+    if (count := math.prod(shape)) < _MANY_SAMPLES:
+        return complex_noise(generator, shape, power_w)
+    bits = np.random.SFC64(generator.bit_generator.random_raw()).random_raw(count)
+    size, phase = bits.view(np.uint32).astype(np.float32).reshape(2, -1)
+    size = np.sqrt(np.log((size + 0.5) * 2.0**-32) * -power_w)
+    phase *= 2 * math.pi * 2.0**-32
+    noise = np.empty(count, np.complex64)
+    noise.real, noise.imag = size * np.cos(phase), size * np.sin(phase)
+    return noise.reshape(shape)
 
 
 def qpsk(generator: np.random.Generator, count: int) -> Complexes:

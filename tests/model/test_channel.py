@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import stats
 
 import textbook
 from isacnet_model.channel.antenna import Antenna
@@ -8,7 +9,7 @@ from isacnet_model.channel.scene import PointScene
 from isacnet_model.channel.waveform import through_time_domain
 from isacnet_model.link_budget import LinkBudget
 from isacnet_model.pilots import Pilots
-from isacnet_model.streams import qpsk
+from isacnet_model.streams import Stream, qpsk, sample_noise
 from scenarios import example, paper, random_powers, stations
 
 
@@ -64,7 +65,7 @@ def test_inside_the_prefix_the_waveform_departs_by_inter_carrier_interference(
     share_of_spacing = doppler_bins / 64 / 1.25
     predicted = (np.pi * share_of_spacing) ** 2 / 3
     found = departure_from_re_model(delay_bins, doppler_bins)
-    assert found == pytest.approx(predicted, rel=0.03, abs=1e-20)
+    assert found == pytest.approx(predicted, rel=0.03, abs=1e-13)
 
 
 @pytest.mark.parametrize("excess_bins", [4, 16, 64])
@@ -94,3 +95,12 @@ def test_a_radio_wanders_by_as_much_as_its_keys_say(end):
     assert np.std(steps) == pytest.approx(3, rel=0.03)
     alone = antenna_of(shaky).hear_pilots(1995, pilots, pilots.values)
     assert np.array_equal(alone, moved[-1].ravel()[pilots.indices])
+
+
+@pytest.mark.parametrize("shape", [(1000,), (8, 5000)])
+def test_noise_is_white_circular_and_gaussian(shape):
+    noise = np.array([sample_noise(Stream(1, "test").at(f), shape, 3e-11) for f in range(25)])
+    parts = noise.ravel().astype(complex).view(float) / np.sqrt(1.5e-11)
+    assert stats.kstest(parts, "norm").pvalue > 1e-3
+    for one, other in [(parts[::2], parts[1::2]), (noise[0].real.ravel(), noise[1].real.ravel())]:
+        assert abs(np.corrcoef(one, other)[0, 1]) < 4 / np.sqrt(len(one))

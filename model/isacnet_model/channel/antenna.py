@@ -9,7 +9,7 @@ from isacnet_model.channel.scene import Scene
 from isacnet_model.channel.waveform import through_time_domain
 from isacnet_model.pilots import Pilots
 from isacnet_model.scenario import Scenario
-from isacnet_model.streams import Stream, element_noise, quick_noise
+from isacnet_model.streams import Stream, sample_noise
 from isacnet_model.units import watts
 
 
@@ -45,7 +45,7 @@ class Antenna:
         else:
             grid = (paths.response(ofdm.shape) * sent).sum(-3)
             echo = paths.response_at(pilots) * sent[pilots.tx, pilots.subcarrier, pilots.symbol]
-        grid += quick_noise(self._grid_noise.at(frame), grid.shape, self._noise_w)
+        grid += sample_noise(self._grid_noise.at(frame), grid.shape, self._noise_w)
         grid[..., pilots.subcarrier, pilots.symbol] = self._with_sensing_noise(frame, echo)
         return self._as_received(frame, np.asarray(grid, np.complex64), np.arange(ofdm.symbols))
 
@@ -58,5 +58,5 @@ class Antenna:
         return self._radios.shifted(self._scene.paths(frame, self._receiver), frame)
 
     def _with_sensing_noise(self, frame: int, echo: Complexes) -> Complexes:
-        echo += element_noise(self._sensing_noise.at(frame), echo.shape, self._noise_w)
-        return echo.astype(np.complex64)
+        echo += sample_noise(self._sensing_noise.at(frame), echo.shape, self._noise_w)
+        return echo.astype(np.complex64, copy=False)

@@ -48,7 +48,8 @@ class Paths:
                 * by_symbol[p].take(pilots.symbol[own], 0)
                 for p, own in enumerate(pilots.spans)
             ]
-            parts = [self.amplitude[..., p, :] @ own.T for p, own in enumerate(turned)]
+            amplitude = self.amplitude.astype(np.complex64)
+            parts = [np.dot(amplitude[..., p, :], own.T) for p, own in enumerate(turned)]
             return np.concatenate(parts, -1)
         phase = np.vecdot(self.coordinates.take(pilots.tx, 0), pilots.turn[:, None])
         # vecdot conjugates its first argument.
@@ -57,13 +58,14 @@ class Paths:
     def response(self, shape: tuple[int, int]) -> Complexes:
         """([K,] P, N, M) the channel on every RE, in single precision."""
         by_subcarrier, by_symbol = self._turned(shape)
-        weighted = (by_subcarrier * self.amplitude[..., None, :]).astype(np.complex64)
-        return np.asarray(weighted @ by_symbol.mT.astype(np.complex64))
+        weighted = by_subcarrier * self.amplitude[..., None, :].astype(np.complex64)
+        return np.asarray(weighted @ by_symbol.mT)
 
     def _turned(self, shape: tuple[int, int]) -> tuple[Complexes, Complexes]:
-        """Each path's factors by subcarrier (P, N, T) and by symbol (P, M, T)."""
+        """Each path's factors by subcarrier (P, N, T) and by symbol (P, M, T), as complex64."""
         subcarriers, symbols = shape
         delay_rate = (np.arange(subcarriers) - subcarriers / 2) * (-2j * np.pi / subcarriers)
         doppler_rate = np.arange(symbols) * (2j * np.pi / symbols)
         by_subcarrier = np.exp(delay_rate[:, None] * self.coordinates[:, None, :, 0])
-        return by_subcarrier, np.exp(doppler_rate[:, None] * self.coordinates[:, None, :, 1])
+        by_symbol = np.exp(doppler_rate[:, None] * self.coordinates[:, None, :, 1])
+        return by_subcarrier.astype(np.complex64), by_symbol.astype(np.complex64)

@@ -52,6 +52,7 @@ class Site:
 
     def echoes(self, samples: Complexes) -> Echoes:
         """Samples ([K,] R) in √W, ready for extraction. Modes with the same ones share the work."""
+        samples = np.asarray(samples)
         if self._latest is None or samples is not self._latest[0] or samples.flags.writeable:
             make = self._rows if self.geometry.has_arrays else self.element
             self._latest = samples, make(samples)
@@ -64,8 +65,9 @@ class Site:
 
     def element(self, samples: Complexes, number: int = 0) -> Echoes:
         """Of one element alone."""
-        own = np.atleast_2d(samples)[None, number].astype(complex)
-        return Echoes(self.correlator, own / np.sqrt(self.geometry.noise_w), _ONE_ROW)
+        own = samples.reshape(-1, self.shape[-1])[number : number + 1].astype(complex)
+        own *= self.geometry.noise_w**-0.5
+        return Echoes(self.correlator, own, _ONE_ROW)
 
     def _rows(self, samples: Complexes) -> ArrayEchoes:
         scaled = np.atleast_2d(samples) * self.geometry.noise_w**-0.5

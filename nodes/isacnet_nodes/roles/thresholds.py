@@ -12,7 +12,7 @@ from isacnet_fusion.estimate import Verdict
 from isacnet_fusion.fuser import Fuser
 from isacnet_fusion.received import Contribution
 from isacnet_model.pulse import pulse
-from isacnet_model.streams import Stream, element_noise, quick_noise
+from isacnet_model.streams import Stream, sample_noise
 from isacnet_nodes.modes.base import Mode
 from isacnet_nodes.modes.built_in import BuiltIn
 from isacnet_nodes.modes.checked import blaming, decoded, encoded, fused
@@ -77,11 +77,13 @@ class Thresholds:
             heard[draws.permutation(np.flatnonzero(pilots.counts))[:transmitters]] = True
             for q in sorted(draws.permutation(list(self._formats))[:receivers].tolist()):
                 context, grid = Context(trial, heard, self._sites[q], self._formats[q]), None
-                noise = element_noise(draws, context.shape, geometry.noise_w).astype(np.complex64)
+                noise = sample_noise(draws, context.shape, geometry.noise_w).astype(np.complex64)
                 noise.flags.writeable = False
                 if center.needs_grid:
                     shape = (*context.shape[:-1], *pilots.shape)
-                    grid = quick_noise(elsewhere.at(trial), shape, geometry.noise_w)
+                    grid = sample_noise(elsewhere.at(trial), shape, geometry.noise_w).astype(
+                        np.complex64
+                    )
                     grid[..., pilots.subcarrier, pilots.symbol] = noise
                 if payload := encoded(ends[q][0], noise, replace(context, grid=grid)):
                     received.append(decoded(ends[q][1], payload, context))
