@@ -18,7 +18,8 @@ class OneBit(isacnet.Mode):
 
     def encode(self, samples, context):
         pilots = context.pilots
-        power_w = pilots.sum_by_tx(np.abs(samples) ** 2) / np.maximum(pilots.counts, 1)
+        by_re_w = np.mean(np.abs(np.atleast_2d(samples)) ** 2, axis=0)  # over an array's elements
+        power_w = pilots.sum_by_tx(by_re_w) / np.maximum(pilots.counts, 1)
         signs = np.concatenate([samples.real, samples.imag]) > 0
         return power_w.astype("<f4").tobytes() + np.packbits(signs).tobytes()
 
@@ -26,7 +27,7 @@ class OneBit(isacnet.Mode):
         pilots = context.pilots
         levels = np.frombuffer(payload, "<f4", len(pilots.counts))
         bits = np.unpackbits(np.frombuffer(payload, np.uint8, offset=levels.nbytes))
-        real, imag = 2.0 * bits[: 2 * len(pilots.tx)].reshape(2, -1) - 1
+        real, imag = 2.0 * bits[: 2 * np.prod(context.shape)].reshape(2, *context.shape) - 1
         power_w = levels[pilots.tx].astype(float)
         values = (real + 1j * imag) * np.sqrt(power_w * np.pi / 4)
         return isacnet.Samples(values, added_noise_w=DISTORTION * power_w)

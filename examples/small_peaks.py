@@ -28,7 +28,7 @@ class SmallPeaks(isacnet.Mode):
 
     def encode(self, samples, context):
         peaks, (low, sizes) = context.peaks(samples, self.count), self.lattice(context)
-        place = np.rint((peaks.coordinates - low) / STEP_BINS).astype(int)
+        place = np.rint((peaks.coordinates[..., :2] - low) / STEP_BINS).astype(int)
         level = np.rint(10 * np.log10(np.maximum(peaks.strength, 1)) / STEP_DB).astype(int) + 1
         numbers = place[..., 0], place[..., 1], level * (peaks.strength > 0)
         return np.ravel_multi_index(numbers, sizes, mode="clip").astype("<u4").tobytes()
@@ -41,9 +41,9 @@ class SmallPeaks(isacnet.Mode):
         return isacnet.Reports(coordinates, (level > 0) * 10 ** ((level - 1) * STEP_DB / 10))
 
     def bound(self, context):
-        """Rounding adds a variance S to each report, whose information F becomes (1 + F S)^-1 F."""
-        rounded = np.eye(2) + context.information * STEP_BINS**2 / 12
-        return context.crb(np.linalg.solve(rounded, context.information))
+        """Rounding adds a variance to delay and Doppler. An array's angles are not sent at all."""
+        variances = [STEP_BINS**2 / 12] * 2 + [1e12] * (context.jacobian.shape[-2] - 2)
+        return context.crb(context.rounded(np.diag(variances)))
 
 
 top8 = SmallPeaks(8)  # a mode with parameters is offered by an instance

@@ -24,7 +24,8 @@ class HalfFloats(isacnet.Mode):
     def decode(self, payload, context):
         """At the fusion center: samples of that shape again."""
         scale = float(np.frombuffer(payload, "<f4", 1)[0])
-        real, imag = scale * np.frombuffer(payload, "<f2", offset=4).astype(float).reshape(2, -1)
+        parts = scale * np.frombuffer(payload, "<f2", offset=4).astype(float)
+        real, imag = parts.reshape(2, *context.shape)  # (R,), or (antennas, R) with an array
         return real + 1j * imag
 
 

@@ -117,7 +117,9 @@ def test_every_level_finds_three_drones_and_no_more(mode):
     network = Network(*facing_inwards(2, 4), targets=5)
     verdict = network.fuse(network.samples(DRONES, [34, 30, 27]), mode, threshold=60)
     assert len(verdict.estimates) == 3
-    assert nearest_m(verdict, DRONES).max() < (10 if "profiles" in mode else 2)  # it keeps sidelobes
+    assert nearest_m(verdict, DRONES).max() < (
+        10 if "profiles" in mode else 2
+    )  # it keeps sidelobes
 
 
 def test_a_target_too_weak_for_one_element_is_found():

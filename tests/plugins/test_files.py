@@ -58,6 +58,16 @@ def test_the_starter_and_the_examples_work_and_their_report_needs_none_of_them(c
     assert status == 0 and "one-bit" in output
 
 
+@pytest.mark.slow
+def test_the_starter_and_the_examples_work_with_an_array(command, no_report):
+    assert command("init plugin")[0] == 0
+    options = "".join(f" --plugin {file}" for file in ("plugin.py", *EXAMPLES))
+    array = "--set rx.1.array.columns=4 --set rx.1.array.orientation_deg=[-135,0,0]"
+    assert command(f"{RUN} {array} --set frames=60 --set sensing.snr_db=18 {options}")[0] == 0
+    for name, mode in summary()["modes"].items():
+        assert 0.7 < mode["position_median_m"] / mode["position_bound_m"] * 1.2 < 1.4, name
+
+
 def test_modes_and_schemes_join_a_study_unless_some_are_named(command, tmp_path, no_report):
     command("init plugin")
     study_of(tmp_path, 'planner.scheme = ["random"]')

@@ -22,7 +22,7 @@ class Samples:
     """Decoded samples, with the noise that the codec added to them."""
 
     values: Complexes  # ([K,] R) in square-root watts
-    added_noise_w: Floats | float  # of that shape, or one for all
+    added_noise_w: Floats | float  # of that shape, (R,), or one for all
 
 
 @dataclass(frozen=True)

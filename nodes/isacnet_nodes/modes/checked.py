@@ -1,5 +1,6 @@
 """A mode's steps as the nodes take them: whatever it gives back is checked."""
 
+import math
 from contextlib import AbstractContextManager
 from typing import Any
 
@@ -38,7 +39,9 @@ def decoded(mode: Mode, payload: bytes, context: Context) -> Contribution:
     pilots, content = context.pilots, mode.decode(payload, context)
     noise_w = np.full(len(pilots.counts), context.noise_w)
     if isinstance(content, Samples):
-        added_w = _numbers(content.added_noise_w, "decode's added_noise_w", context.shape, ())
+        added_w = _numbers(
+            content.added_noise_w, "decode's added_noise_w", context.shape, pilots.tx.shape, ()
+        )
         added_w = np.abs(added_w).mean(0) if added_w.ndim > 1 else np.abs(added_w)
         # A matched filter weights each RE's noise by its pilot's power.
         weighted_w = pilots.sum_by_tx(added_w * pilots.power_w)
@@ -48,7 +51,7 @@ def decoded(mode: Mode, payload: bytes, context: Context) -> Contribution:
         if not isinstance(mode, BuiltIn):  # ours check their payloads as they read them
             links, axes = int(np.count_nonzero(context.heard)), context.geometry.coordinate_count
             _check_reports(content, links, axes)
-    elif not mode.replaces("fuse") or getattr(content, "shape", None) == context.shape:
+    elif not mode.replaces("fuse") or getattr(content, "shape", None) in _sample_shapes(context):
         content = _samples(content, context)
     return Contribution(context.receiver, context.heard, noise_w, content)
 
@@ -78,10 +81,15 @@ def bounded(mode: Mode, context: BoundContext) -> Floats | None:
 
 def _samples(values: object, context: Context) -> Complexes:
     what = "the samples that decode returns (or else isacnet.Reports)"
-    samples: Complexes = _numbers(values, what, context.shape, kinds="iufc")
+    samples: Complexes = _numbers(values, what, *_sample_shapes(context), kinds="iufc")
     if np.abs(samples).max() ** 2 > context.noise_w * power_ratio(MAX_SNR_DB + 20):
         raise UsersFault(f"{what} are too large to be in square-root watts")
-    return samples
+    return samples.reshape(context.shape)
+
+
+def _sample_shapes(context: Context) -> tuple[tuple[int, ...], ...]:
+    """An array's rows may follow each other, as they do in bytes."""
+    return context.shape, (math.prod(context.shape),)
 
 
 def _check_reports(reports: Reports, links: int, count: int) -> None:
@@ -113,7 +121,7 @@ def _numbers(
         for shape in shapes
     )
     if not fits or values.dtype.kind not in kinds:
-        wanted = " or ".join(str(shape).replace("-1", "n") for shape in shapes)
+        wanted = " or ".join(str(shape).replace("-1", "n") for shape in dict.fromkeys(shapes))
         kind = "numbers" if "c" in kinds else "real numbers"
         raise UsersFault(f"{what} must be {kind} of shape {wanted}, not {_described(given)}")
     if finite and not np.isfinite(values).all():
