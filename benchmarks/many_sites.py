@@ -65,9 +65,10 @@ def sites(stations):
 
 
 def workers(frames):
-    """Three targets in `slf`: the search takes most of the time, and the stations little."""
-    print(f"The `three-targets` example in slf on Ray, {frames} frames")
-    scenario = isacnet.load_scenario("three-targets", {"frames": frames, "fusion.modes": ["slf"]})
+    """Weak echoes in three dimensions: the search takes nine tenths of all the time."""
+    print(f"The `heights` example in slf at 10 dB on Ray, {frames} frames. It needs two idle cores")
+    changes = {"frames": frames, "fusion.modes": ["slf"], "sensing.snr_db": 10}
+    scenario = isacnet.load_scenario("heights", changes)
     plan, rates, results = isacnet.plan(scenario).plan, {}, {}
     with ray_session():
         for count in (1, 2):
@@ -78,8 +79,8 @@ def workers(frames):
                     if isinstance(news, FrameOutcome):
                         times_s.append(time.monotonic())
                         results[count].append(news.modes)
-            # The first frame waits for the detection threshold, which is measured once.
-            rates[count] = (frames - 1) / (times_s[-1] - times_s[0])
+            first = frames // 10  # earlier ones wait for tables and thresholds, made once
+            rates[count] = (frames - 1 - first) / (times_s[-1] - times_s[first])
     assert results[1] == results[2], "the results differ"
     print(
         f"  two workers: {rates[2] / rates[1]:.2f} times as fast as one ({rates[2]:.1f} frames a "
@@ -91,7 +92,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", nargs="?", choices=("sites", "workers"), help="default: both")
     parser.add_argument("--stations", type=int, default=50, help="of each kind")
-    parser.add_argument("--frames", type=int, default=240, help="for the workers")
+    parser.add_argument("--frames", type=int, default=1500, help="for the workers")
     options = parser.parse_args()
     if options.part != "workers":
         sites(options.stations)
