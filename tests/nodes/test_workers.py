@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import isacnet
+from isacnet_fusion.fuser import Fuser
 from isacnet_nodes.roles import thresholds
 from isacnet_nodes.roles.worker import Worker
 from users_code import Raw, faulty, small
@@ -81,6 +82,15 @@ def test_no_frame_is_lost_with_workers_that_die_until_none_is_left(tmp_path, alo
         found, events = files(tmp_path, scenario, 2)
     assert found == alone
     assert {("worker1", "rejoined"), ("worker1", "given_up"), ("worker2", "given_up")} <= {*events}
+
+
+def test_modes_with_the_same_samples_share_a_search_and_others_do_not():
+    scenario = small(4, fusion__modes=["slf-grid", "slf", "slf-bfp16", "plf-top2", "plf-top3"])
+    with mock.patch.object(Fuser, "search", autospec=True, side_effect=Fuser.search) as spy:
+        together = isacnet.run(scenario, backend="inline").estimates["slf"]
+    assert spy.call_count == 4 * 4
+    apart = isacnet.run(scenario, modes=["slf"], backend="inline").estimates["slf"]
+    assert together.state.tolist() == apart.state.tolist()
 
 
 def test_thresholds_are_measured_once_for_all_workers(tmp_path):

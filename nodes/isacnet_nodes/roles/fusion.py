@@ -8,7 +8,6 @@ from typing import TypeVar
 
 import numpy as np
 
-from isacnet_fusion.fuser import Fuser
 from isacnet_model.arrays import Bools
 from isacnet_nodes.guard import PluginFailure, UsersFault
 from isacnet_nodes.modes.base import Mode
@@ -16,6 +15,7 @@ from isacnet_nodes.modes.built_in import BuiltIn
 from isacnet_nodes.modes.checked import decoded
 from isacnet_nodes.modes.context import Context, Site
 from isacnet_nodes.roles.crew import Crew
+from isacnet_nodes.roles.estimation import Estimator
 from isacnet_nodes.roles.gather import Frame, Gatherer, Key, until_a_mode_fails
 from isacnet_nodes.roles.kernels import load_kernels
 from isacnet_nodes.roles.mode_center import FEEDBACK_FRAMES, Delivery, FusionBrief, ModeCenter, Turn
@@ -196,11 +196,11 @@ class FusionCenter:
         self._plan, brief = plan, self._brief
         geometry, targets = brief.deployment, brief.settings.max_targets
         for allocation, pilots in enumerate(plan.pilots):
-            fuser = Fuser(geometry, pilots, targets)
+            estimator = Estimator(geometry, pilots, targets, brief.seed)
             sites = self._sites(plan.version)[allocation]
             for center in self._modes:
                 if plan.allocation_of(center.mode) == allocation:
-                    center.adopt(plan, fuser, sites)
+                    center.adopt(plan, estimator, sites)
 
     def _feedback(self, tick: Tick, turns: list[Turn], loads: Loads) -> messages.Feedback:
         """The first mode's tracker steers the planner."""

@@ -7,7 +7,6 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from isacnet_fusion.fuser import Fuser
 from isacnet_fusion.link import EmulatedLink
 from isacnet_fusion.received import Contribution
 from isacnet_fusion.tracker import Tracker
@@ -18,8 +17,8 @@ from isacnet_model.scenario import Fronthaul, Fusion, Scenario
 from isacnet_model.streams import Stream
 from isacnet_nodes.modes.base import Mode
 from isacnet_nodes.modes.checked import blaming, decoded
-from isacnet_nodes.modes.context import Context, FusionContext, Site
-from isacnet_nodes.roles.estimation import Estimation, estimate
+from isacnet_nodes.modes.context import Context, Site
+from isacnet_nodes.roles.estimation import Estimation, Estimator
 from isacnet_nodes.roles.thresholds import OFTEN, Thresholds
 from isacnet_nodes.schedule import NodePlan
 from isacnet_nodes.wire import messages
@@ -66,8 +65,8 @@ class Delivery(NamedTuple):
 class Term:
     """One mode under one plan."""
 
-    def __init__(self, mode: Mode, plan: NodePlan, fuser: Fuser, sites: list[Site]) -> None:
-        self.mode, self.plan, self.fuser, self.sites = mode, plan, fuser, sites
+    def __init__(self, mode: Mode, plan: NodePlan, estimator: Estimator, sites: list[Site]) -> None:
+        self.mode, self.plan, self.estimator, self.sites = mode, plan, estimator, sites
         sent = {q: plan.format_of(mode, q) for q in range(len(sites))}
         self.formats = {q: form.name for q, form in sent.items() if form is not None}
         self.thresholds = Thresholds(mode, sites, self.formats)
@@ -122,9 +121,9 @@ class ModeCenter:
             axes, alone = brief.deployment.dimensions, settings.max_targets == 1
             self.tracker = Tracker(axes, period_s, settings.acceleration_mps2, alone)
 
-    def adopt(self, plan: NodePlan, fuser: Fuser, sites: list[Site]) -> None:
+    def adopt(self, plan: NodePlan, estimator: Estimator, sites: list[Site]) -> None:
         """Called before the first frame of each plan, with what its allocation needs."""
-        self.term = Term(self.mode, plan, fuser, sites)
+        self.term = Term(self.mode, plan, estimator, sites)
 
     def begin(self, frame: int, deliveries: list[Delivery | None], repeats: list[int]) -> Turn:
         """Over the links, and decoded."""
@@ -150,9 +149,9 @@ class ModeCenter:
         return turn
 
     def estimate(self, turn: Turn) -> None:
-        fuser = turn.term.fuser
-        context = FusionContext(fuser, turn.frame, turn.threshold, self._brief.seed)
-        turn.estimation = estimate(self._rule, fuser, turn.received, context, turn.noise_score)
+        turn.estimation = turn.term.estimator.estimate(
+            self._rule, turn.frame, turn.received, turn.threshold, turn.noise_score
+        )
 
     def finish(self, turn: Turn) -> ModeResult:
         """Into the tracks."""

@@ -2,11 +2,9 @@
 
 from collections import deque
 
-from isacnet_fusion.fuser import Fuser
 from isacnet_model.pulse import pulse
 from isacnet_nodes.modes.base import Mode
-from isacnet_nodes.modes.context import FusionContext
-from isacnet_nodes.roles.estimation import can_be_shared, estimate
+from isacnet_nodes.roles.estimation import Estimator, can_be_shared
 from isacnet_nodes.roles.kernels import load_kernels
 from isacnet_nodes.roles.mode_center import FusionBrief
 from isacnet_nodes.schedule import NodePlan
@@ -34,7 +32,7 @@ class Worker:
     def __init__(self, brief: FusionBrief, modes: tuple[Mode, ...]) -> None:
         load_kernels(brief.deployment, modes, fuses=True)
         self._brief, self._modes = brief, modes
-        self._plans: dict[int, tuple[NodePlan, list[Fuser]]] = {}
+        self._plans: dict[int, tuple[NodePlan, list[Estimator]]] = {}
         # A task waits for its tick, which comes after the driver has said where to answer.
         self._waiting: deque[Task] = deque()
         self._ticked = -1
@@ -60,8 +58,8 @@ class Worker:
         pulse()
         if task.push is not None:
             self._adopt(task.push)
-        (plan, fusers), mode = self._plans[task.plan], self._modes[task.mode]
-        fuser = fusers[plan.allocation_of(mode)]
+        (plan, estimators), mode = self._plans[task.plan], self._modes[task.mode]
+        estimator = estimators[plan.allocation_of(mode)]
 
         def noise_score() -> float:
             if task.noise_score is None:
@@ -69,9 +67,8 @@ class Worker:
             return task.noise_score
 
         received = list(map(read_contribution, task.received))
-        context = FusionContext(fuser, task.frame, task.threshold, self._brief.seed)
         try:
-            found = estimate(mode, fuser, received, context, noise_score)
+            found = estimator.estimate(mode, task.frame, received, task.threshold, noise_score)
         except _NoNoiseScore:
             return Estimated(task.frame, task.mode, "")
         packed = pack_estimates(found.estimates)
@@ -81,5 +78,8 @@ class Worker:
         geometry, targets = self._brief.deployment, self._brief.settings.max_targets
         if (known := self._plans.pop(push.version, None)) is None:
             plan = NodePlan.unpack(push, geometry.ofdm.shape, len(geometry.tx_m))
-            known = plan, [Fuser(geometry, pilots, targets) for pilots in plan.pilots]
+            known = (
+                plan,
+                [Estimator(geometry, one, targets, self._brief.seed) for one in plan.pilots],
+            )
         self._plans = dict([*self._plans.items(), (push.version, known)][-_PLANS_KEPT:])
