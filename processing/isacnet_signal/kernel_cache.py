@@ -28,7 +28,26 @@ _PACKAGES = ("isacnet_signal", "isacnet_fusion")
 
 
 def cache_folder() -> Path:
-    return Path(os.environ.get(VARIABLE) or user_cache_path("isacnet", appauthor=False))
+    """Where the user's own cannot be written, as in many containers, a private temporary one."""
+    usual = Path(os.environ.get(VARIABLE) or user_cache_path("isacnet", appauthor=False))
+    if _is_writable(usual) or not hasattr(os, "getuid"):
+        return usual
+    spare = Path(tempfile.gettempdir(), f"isacnet-{os.getuid()}")
+    with contextlib.suppress(OSError):
+        spare.mkdir(mode=0o700, exist_ok=True)
+        # What lies there is run, so nobody else may be able to put anything there.
+        if (found := spare.lstat()).st_uid == os.getuid() and not found.st_mode & 0o077:
+            return spare
+    return usual
+
+
+def _is_writable(folder: Path) -> bool:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return False
+    return True
 
 
 @cache
@@ -43,12 +62,7 @@ def kernel_folder() -> Path | None:
     digest.update(_file_of("isacnet_signal.compiled").read_bytes())
     digest.update(f"{CELLS_PER_BIN} {PADDING_CELLS} {NEAREST_M}".encode())
     folder = cache_folder() / f"kernels-{digest.hexdigest()[:16]}"
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        return None
-    return folder
+    return folder if _is_writable(folder) else None
 
 
 def load(exercise: Callable[[], object]) -> None:

@@ -14,17 +14,7 @@ from collections.abc import Iterator
 from isacnet_signal import kernel_cache
 
 logger = logging.getLogger("isacnet")
-_EXERCISES = {
-    "climb_nothing": "isacnet_fusion.loading",
-    "descend_nothing": "isacnet_fusion.loading",
-    "resolve_nothing": "isacnet_signal.loading",
-}
-_WITH_BEAMS = {"scan_nothing": "isacnet_signal.loading"}
-_WITH_ARRAYS = {
-    "climb_angles": "isacnet_fusion.loading",
-    "descend_angles": "isacnet_fusion.loading",
-    "resolve_nothing": "isacnet_signal.loading",
-}
+_SIGNAL, _FUSION = "isacnet_signal.loading", "isacnet_fusion.loading"
 
 
 class Compilation:
@@ -45,14 +35,17 @@ class Compilation:
 
 @contextlib.contextmanager
 def compiling(has_arrays: bool = False, uses_beams: bool = False) -> Iterator[Compilation]:
-    needed = (_WITH_ARRAYS if has_arrays else _EXERCISES) | (_WITH_BEAMS if uses_beams else {})
-    missing = {name: home for name, home in needed.items() if not kernel_cache.is_cached(name)}
+    ending = "angles" if has_arrays else "nothing"
+    # The climb takes as long as all the rest, which shares a process and so some inner kernels.
+    rest = [(_SIGNAL, "resolve_nothing"), (_FUSION, f"descend_{ending}")]
+    shares = [[(_FUSION, f"climb_{ending}")], rest, [(_SIGNAL, "scan_nothing")] * uses_beams]
+    missing = [share for share in shares if not all(kernel_cache.is_cached(n) for _, n in share)]
     compilation = Compilation()
     try:
         if missing and kernel_cache.kernel_folder() is not None:
             logger.info("compiling the search, which only the first run has to do")
-            for name, home in missing.items():
-                compilation.processes.append(_start(name, home))
+            for share in missing:
+                compilation.processes.append(_start(share))
         yield compilation
     finally:
         for process in compilation.processes:
@@ -60,8 +53,9 @@ def compiling(has_arrays: bool = False, uses_beams: bool = False) -> Iterator[Co
             process.wait()
 
 
-def _start(exercise: str, module: str) -> "subprocess.Popen[bytes]":
-    program = f"import {module} as home; home.load(home.{exercise})"
+def _start(exercises: list[tuple[str, str]]) -> "subprocess.Popen[bytes]":
+    """Each is the name of a module, and of a function in it."""
+    program = "; ".join(f"import {home} as home; home.load(home.{n})" for home, n in exercises)
     return subprocess.Popen(
         [sys.executable, "-c", program],
         env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
