@@ -1,7 +1,7 @@
 """The planner's speed, growth, memory and gap. Times are CPU seconds of this process.
 
-With no flag it takes about two minutes. `--paper` compares with the paper's algorithm up to its
-largest grid, and `--networks` surveys random networks.
+With no flag it takes about five minutes, half of them the release's on a long NR frame. `--paper`
+runs the paper's algorithm up to its largest grid, and `--networks` surveys random networks.
 """
 
 import argparse
@@ -14,12 +14,38 @@ from typing import Any
 import numpy as np
 
 import isacnet_planner.optimized  # noqa: F401  (loads CVXPY now, outside every timing)
+from isacnet_model import bounds
 from isacnet_model.errors import InputError
+from isacnet_model.link_budget import nominal_state
 from isacnet_model.plan import PlanSummary, summarise_plan
 from isacnet_model.scenario import Scenario
 from isacnet_planner.planning import highest_rate_bps_hz, make_plan
+from release import both_versions
 
 CORNERS_M = [(-80, 80), (80, -80), (0, 100), (0, -100)]
+# 10 ms of a 100 MHz NR carrier.
+LONG_FRAME = """
+tx = [{position_m = [-200, 200]}, {position_m = [200, -200]}]
+rx = [{position_m = [200, 200]}, {position_m = [-200, -200]}]
+ofdm = {carrier_hz = 3.5e9, spacing_hz = 30e3, subcarriers = 3276, symbols = 280, cp_ratio = 0.0703}
+target = [{position_m = [40, 35], velocity_mps = [15, 15], rcs_dbsm = -12.81}]
+[sensing]
+link_budget = "radar"
+antenna_gain_db = 15
+noise_dbm = -122
+area_m = [[-190, 190], [-190, 190]]
+"""
+# The public API alone, which both versions have.
+TIMED_PLAN = """
+import json, resource, sys, time
+import cvxpy, isacnet
+
+scenario, planner = isacnet.load_scenario(*json.loads(sys.argv[1])), isacnet.plan
+started = time.process_time()
+plan = planner(scenario).summary.plan
+seconds, peak_mb = time.process_time() - started, resource.getrusage(0).ru_maxrss / 1024
+print(json.dumps([seconds, peak_mb, plan.crb, plan.gap, sum(plan.sensing_res)]))
+"""
 
 
 def paper_scenario(**changes: Any) -> Scenario:
@@ -45,6 +71,10 @@ def timed(scenario: Scenario) -> tuple[PlanSummary, float]:
     plan = make_plan(scenario)
     seconds = time.process_time() - started
     return summarise_plan(scenario, plan), seconds
+
+
+def peak_mb() -> float:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
 
 def ten_seeds() -> None:
@@ -75,25 +105,64 @@ def growth() -> None:
         f"({large[1]:.1f} s, gap {large[0].gap:.2%})"
     )
     plan, seconds = timed(resized((3276, 14), transmitters=4))
-    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     print(
         f"3276 x 14, four transmitters: {seconds:.1f} s, gap {plan.gap:.2%}, "
-        f"{peak_mb:.0f} MB at this process's peak"
+        f"{peak_mb():.0f} MB at this process's peak"
     )
 
 
-def against_paper(shapes: list[tuple[int, int]]) -> None:
+def replans() -> None:
+    """Six in a row, each 20 m on from the last, towards and past the middle of the area."""
+    shares, rises, counts = [], [], []
+    for seed in range(1, 6):
+        scenario = paper_scenario(seed=seed)
+        started = time.process_time()
+        plan = make_plan(scenario)
+        first_s, first_gap = time.process_time() - started, summarise_plan(scenario, plan).gap
+        for step in range(1, 7):
+            state = np.append(nominal_state(scenario)[:2] - np.array([16, 12]) * step, [-16, -12])
+            started = time.process_time()
+            plan = make_plan(scenario, state, last=plan, first_gap=first_gap)
+            shares.append((time.process_time() - started) / first_s)
+            covariance = bounds.state_bound(scenario, plan.sensing_power_w, state)
+            gap = bounds.weighted_crb(scenario, covariance) / plan.crb_lower_bound - 1
+            rises.append(100 * (gap - first_gap))
+            counts += np.count_nonzero(plan.sensing_power_w, (1, 2)).tolist()
+    print(
+        f"{len(shares)} replans over their first plan's time: median {np.median(shares):.2f}, "
+        f"mean {np.mean(shares):.2f}, at most {max(shares):.2f}\n"
+        f"  gap over the first plan's: mean {np.mean(rises):+.2f} points, worst {max(rises):+.2f}; "
+        f"{min(counts)} to {max(counts)} REs per transmitter"
+    )
+
+
+def against_release() -> None:
+    with both_versions() as (ours, release, folder):
+        (folder / "long.toml").write_text(LONG_FRAME)
+        for label, source in (("paper's scenario", None), ("3276 x 280", "long.toml")):
+            new, old = (version.answer(TIMED_PLAN, source) for version in (ours, release))
+            print(
+                f"{label}, against the release: {old[0] / new[0]:.1f} times the speed "
+                f"({new[0]:.1f} s against {old[0]:.1f}), {new[1]:.0f} MB against {old[1]:.0f}\n"
+                f"  CRB over the release's {new[2] / old[2]:.4f}, gap {new[3]:.2%} against "
+                f"{old[3]:.2%}, {new[4]} sensing REs against {old[4]}",
+                flush=True,
+            )
+
+
+def against_paper(shapes: list[tuple[int, int]], transmitters: int = 2) -> None:
     for shape in shapes:
-        ours, our_seconds = timed(resized(shape))
-        label = f"{shape[0]} x {shape[1]}: optimized {our_seconds:.2f} s"
+        ours, our_seconds = timed(resized(shape, transmitters=transmitters))
+        label = f"{shape[0]} x {shape[1]}, {transmitters} tx: optimized {our_seconds:.2f} s"
         try:
-            theirs, their_seconds = timed(resized(shape, "paper"))
+            theirs, their_seconds = timed(resized(shape, "paper", transmitters))
         except InputError as error:
             print(f"{label}; {error}")
             continue
         print(
             f"{label}, paper {their_seconds:.1f} s, {their_seconds / our_seconds:.1f} times "
-            f"as long; CRB of optimized over paper {ours.crb / theirs.crb:.3f}",
+            f"as long; CRB of optimized over paper {ours.crb / theirs.crb:.3f}; "
+            f"{peak_mb():.0f} MB at this process's peak",
             flush=True,
         )
 
@@ -142,17 +211,20 @@ def networks(count: int = 20) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--paper", action="store_true", help="about five minutes")
+    parser.add_argument("--paper", action="store_true", help="about two minutes")
     parser.add_argument("--networks", action="store_true", help="about two minutes")
     flags = parser.parse_args()
     if flags.paper:
-        against_paper([(48, 24), (80, 40)])
+        against_paper([(128, 64)], transmitters=4)
+        against_paper([(256, 128)])
     if flags.networks:
         networks()
     if not (flags.paper or flags.networks):
         ten_seeds()
         growth()
-        against_paper([(16, 8), (16, 16), (32, 16)])
+        replans()
+        against_paper([(16, 8), (32, 16), (80, 40), (128, 64)])
+        against_release()
 
 
 if __name__ == "__main__":

@@ -10,6 +10,7 @@ from rich.console import Console, RenderableType
 
 from isacnet._results.display import rich_table
 from isacnet._results.tables import Table
+from isacnet_planner.progress import listening
 
 stderr = Console(stderr=True, highlight=False)
 _PLAIN_LINE_EVERY_S = 10.0
@@ -29,7 +30,7 @@ class ProgressBar:
         self._display, self._total, self._unit = display, total, unit
         self._task = display.add_task("", total=total)
         self._done, self._started = 0, time.monotonic()
-        self._activity = "starting"
+        self._activity, self._stage = "starting", ""
 
     @property
     def is_live(self) -> bool:
@@ -43,18 +44,29 @@ class ProgressBar:
         self._display.update(self._task, description=activity)
         if not self._done and activity != self._activity:
             self._started = time.monotonic()
-        self._activity = activity or self._activity
+        self._activity, self._stage = activity or self._activity, ""
+
+    def say_stage(self, stage: str) -> None:
+        """How far a plan has come. It stands until the next step or activity."""
+        self._stage = stage
+        self._display.update(self._task, description=self._heading())
 
     def advance(self, steps: int = 1) -> None:
         self._done += steps
         self._display.update(self._task, completed=self._done)
+        if self._stage:
+            self.say_stage("")
 
     def line(self) -> str:
         spent_s = time.monotonic() - self._started
         if not self._done:
-            return f"{self._activity}: {spent_s:.0f} s so far"
+            return f"{self._heading()}: {spent_s:.0f} s so far"
         left_s = spent_s * (self._total / self._done - 1)
-        return f"{self._done}/{self._total} {self._unit}, about {left_s:.0f} s left"
+        count = f"{self._done}/{self._total} {self._unit}"
+        return f"{count}, {self._heading() if self._stage else f'about {left_s:.0f} s left'}"
+
+    def _heading(self) -> str:
+        return f"{self._activity} ({self._stage})" if self._stage else self._activity
 
 
 @contextlib.contextmanager
@@ -91,5 +103,5 @@ def progress_bar(shown: bool, total: int, unit: str) -> Iterator[ProgressBar]:
     if not shown:
         yield bar
         return
-    with display if stderr.is_terminal else _plain_lines(bar):
+    with display if stderr.is_terminal else _plain_lines(bar), listening(bar.say_stage):
         yield bar

@@ -10,6 +10,7 @@ from isacnet_model.geometry import Deployment
 from isacnet_model.scenario import Scenario
 from isacnet_planner.lowest import lowest_level, lowest_lobes
 from isacnet_planner.problem import Problem
+from isacnet_planner.progress import report
 from isacnet_signal.window import search_limits
 
 _ALIKE = 0.9  # lobes within about 1 dB of each other are given up together
@@ -22,6 +23,7 @@ def with_forced_lobes_eased(problem: Problem) -> Problem:
     """The problem with the limit raised at the forced samples alone, to the lowest they reach."""
     if problem.absolute:  # less power meets any absolute limit
         return problem
+    report("finding the lobes that the pattern forces")
     sidelobes, limit = problem.sidelobes, problem.limit[:, None, None]
     even = np.abs(sidelobes.samples(problem.even_shape()))
     forced = _forced(problem, even)

@@ -22,6 +22,12 @@ class Lattice:
         subcarriers, symbols = (_some(allowed.max(axis), lines, draws) for axis in (2, 1))
         return cls((allowed.shape[1], allowed.shape[2]), subcarriers, symbols)
 
+    def holding(self, power: Floats) -> Self:
+        """With the lines of the powers (P, N, M) added."""
+        _, subcarriers, symbols = np.nonzero(power)
+        lines = np.union1d(self.subcarriers, subcarriers), np.union1d(self.symbols, symbols)
+        return type(self)(self.shape, *lines)
+
     @property
     def res(self) -> Ints:
         """(N' M',) the flat indices of its REs."""

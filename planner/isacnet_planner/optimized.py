@@ -13,6 +13,7 @@ from isacnet_planner.forced_lobes import with_forced_lobes_eased
 from isacnet_planner.lowest import lowest_level
 from isacnet_planner.power_step import best_powers
 from isacnet_planner.problem import Allocation, Problem
+from isacnet_planner.progress import report
 from isacnet_planner.refusals import refusal
 from isacnet_planner.search import Search
 from isacnet_planner.split import best_split, with_data
@@ -27,6 +28,9 @@ _WIDE_GAP = 1.15
 
 def optimise(problem: Problem) -> tuple[Allocation, float]:
     """A plan and the lower bound on its CRB, or InputError."""
+    if replanned := _replanned(problem):
+        return replanned
+    problem = replace(problem, last=None)
     lowest = _lowest_level(problem)
     able = (lowest <= problem.limit) & problem.may_sense
     if not problem.observes(able):
@@ -42,7 +46,9 @@ def optimise(problem: Problem) -> tuple[Allocation, float]:
 def optimise_near_limit(problem: Problem) -> Allocation:
     """A baseline's plan: the limit gives way at forced lobes, elsewhere only for lack of REs."""
     problem = with_forced_lobes_eased(problem)
-    limit = problem.limit
+    if replanned := _replanned(problem):
+        return replanned[0]
+    problem, limit = replace(problem, last=None), problem.limit
     while True:
         eased = replace(problem, limit=limit)
         search = Search(eased, eased.most_power(problem.may_sense))
@@ -54,6 +60,32 @@ def optimise_near_limit(problem: Problem) -> Allocation:
         if problem.absolute or limit.min() >= 1 or not problem.sidelobes.distinct.any():
             raise refusal(eased, shape)
         limit = np.minimum(limit * max(1.4, limit.min() ** (-1 / 3)), 1)
+
+
+def _replanned(problem: Problem) -> tuple[Allocation, float] | None:
+    """A short search from the last plan, and its bound; None unless its gap is small enough.
+
+    It settles well inside the limit, which is quick, and leaves out Clarabel's last 0.1%.
+    """
+    if problem.last is None or not problem.observes(senses := problem.last.senses):
+        return None
+    search = Search(problem, problem.most_power(problem.may_sense))
+    bound = search.lower_bound()
+    search.thin_again(_first_fee(problem, search.split.total, senses), senses)
+    shape = search.settle(margin=4e-3, least_turns=0)
+    if np.count_nonzero(shape) > problem.max_res:
+        return None
+    split = best_split(problem, shape, search.split)
+    power = shape * split.total[:, None, None]
+    if problem.misses_limit(power).any():
+        return None
+    found = with_data(problem, power, split.assignment)
+    return (found, bound) if found and problem.is_near(found, bound) else None
+
+
+def _first_fee(problem: Problem, total: Floats, senses: Bools) -> float:
+    is_roomy = 1.2 * problem.typical_res(total)[senses].sum() <= problem.max_res
+    return _FEE if is_roomy else _LEAN_FEE / 3
 
 
 def _best_of_retries(problem: Problem, best: Allocation, bound: float) -> Allocation:
@@ -99,7 +131,7 @@ def _shapes(problem: Problem, search: Search) -> Iterator[Floats]:
         search = Search(problem, most)
     # Each retry first cuts the power, where that frees REs, then raises the fee, then silences.
     power_takes_res = problem.absolute or problem.downlink.cap < 1
-    fee = _FEE if 1.2 * typical[senses].sum() <= problem.max_res else _LEAN_FEE / 3
+    fee = _first_fee(problem, total, senses)
     for cut in (0.98, 0.9, 0.6, None):
         search.thin(fee)
         yield (shape := search.settle())
@@ -172,6 +204,7 @@ def _finish(problem: Problem, shape: Floats) -> Allocation | None:
         return None
     if objective.value(objective.moments(shape)) == np.inf:
         return None
+    report("setting the power")
     split = best_split(problem, shape)
     if not split.carries_rate:
         return None

@@ -9,6 +9,7 @@ from isacnet_model.errors import InputError
 from isacnet_planner.paper_steps import Iterate, mask_step, power_step
 from isacnet_planner.problem import Allocation, Problem
 from isacnet_planner.programme import INSIDE
+from isacnet_planner.progress import report
 from isacnet_planner.search import Search
 from isacnet_planner.split import with_data
 from isacnet_planner.waterfilling import Assignment
@@ -20,10 +21,15 @@ _SILENT = 2e-4  # of the strongest transmitter's sensing power
 
 def paper_algorithm(problem: Problem) -> tuple[Allocation, float]:
     """A plan and the lower bound on its CRB, or InputError."""
+    if replanned := _replanned(problem):
+        return replanned
+    problem = replace(problem, last=None)
     now = _start(problem)
     last_crb = np.inf
-    for penalty in _PENALTIES / now.power.shape[1]:
+    for number, penalty in enumerate(_PENALTIES / now.power.shape[1], 1):
+        report(f"power step {number} of at most {len(_PENALTIES)}")
         powered = power_step(problem, now)
+        report(f"mask step {number} of at most {len(_PENALTIES)}")
         masked = powered and mask_step(problem, powered, penalty)
         if masked is None:
             now = powered or now
@@ -37,7 +43,7 @@ def paper_algorithm(problem: Problem) -> tuple[Allocation, float]:
     # Rounding can cost a small grid the REs that held its sidelobes down; then sensing goes first.
     found = _last_power_step(problem, now, 1)
     sensed = _without_dust(problem, now.sensing(problem)).any((1, 2))
-    if found is None or (sensed & ~found.sensing.any((1, 2))).any():
+    if found is None or (sensed & ~found.senses).any():
         both = filter(None, (found, _last_power_step(problem, now, 1 / _UNASSIGNED)))
         found = min(both, key=problem.crb, default=None)
     if found is None:
@@ -45,7 +51,26 @@ def paper_algorithm(problem: Problem) -> tuple[Allocation, float]:
             'planner.scheme: "paper" stopped at masks on which no powers meet every constraint; '
             'use "optimized", which also says what is possible'
         )
-    return found, Search(problem, problem.most_power(problem.may_sense)).lower_bound()
+    return found, _lower_bound(problem)
+
+
+def _replanned(problem: Problem) -> tuple[Allocation, float] | None:
+    """The last step alone, on the last plan's masks; None unless its gap is small enough.
+
+    The other steps would stay at those masks, which are binary.
+    """
+    if problem.last is None:
+        return None
+    sensing, data = problem.last.sensing.reshape(problem.last.data.shape), problem.last.data
+    last = Iterate((sensing + data) * data.shape[1], np.sign(sensing), np.sign(data))
+    if (found := _last_power_step(problem, last, 1)) is None:
+        return None
+    bound = _lower_bound(problem)
+    return (found, bound) if problem.is_near(found, bound) else None
+
+
+def _lower_bound(problem: Problem) -> float:
+    return Search(problem, problem.most_power(problem.may_sense)).lower_bound()
 
 
 def _start(problem: Problem) -> Iterate:
@@ -72,6 +97,7 @@ def _last_power_step(problem: Problem, now: Iterate, favour: float) -> Allocatio
     sensing_mask, data_mask = np.split(binary.astype(float), 2)
     weakest_last = np.argsort(-sensing_mask * now.sensing_mask * now.power, None, kind="stable")
     sensing_mask.flat[weakest_last[problem.max_res :]] = 0  # rounding up may pass the cap
+    report("the last power step")
     final = power_step(problem, replace(now, sensing_mask=sensing_mask, data_mask=data_mask))
     if final is None:
         return None

@@ -15,10 +15,13 @@ from isacnet_model.plan_check import check_plan
 from isacnet_model.scenario import Scenario
 from isacnet_model.units import thermal_noise_dbm
 from isacnet_planner.forced_lobes import place_in_search
-from isacnet_planner.problem import Problem
+from isacnet_planner.problem import Allocation, Problem
 from isacnet_planner.schemes.base import Scheme
 from isacnet_planner.schemes.catalogue import scheme_of
 from isacnet_planner.waterfilling import Downlink
+
+_REPLAN_SLACK = 0.01
+_USUAL_GAP = 0.01  # for a pattern's plans, which carry no bound
 
 
 def make_plan(
@@ -26,11 +29,16 @@ def make_plan(
     state: Floats | None = None,
     allowed: Bools | None = None,
     scheme: Scheme | None = None,
+    *,
+    last: Plan | None = None,
+    first_gap: float | None = None,
 ) -> Plan:
     """Plan by `scheme`, or else the scenario's, or raise InputError saying what is possible.
 
     `state` (2d,) is the planned-for state, in m and m/s; by default the nominal one.
     `allowed` (P, N, M) marks the REs on which each transmitter may sense; by default all.
+    An optimiser starts from the plan `last`. It keeps what a short search finds if that has a gap
+    within a point of `first_gap`, the gap of a plan made from nothing, and else starts afresh.
     """
     started = time.perf_counter()
     scheme = scheme or scheme_of(scenario)
@@ -41,8 +49,13 @@ def make_plan(
         problem = Problem.of(scenario, state, gain, mask > 0)
         _require_rate(scenario, problem.downlink)
         _require_aperture(scheme, problem)
-        allocation, bound = scheme.allocate(problem, mask, scenario)
         budget_w = power_budgets_w(scenario)[:, None, None]
+        if last is not None and last.scheme == scheme.name:
+            data = (last.data_power_w.sum(1) / budget_w).reshape(len(mask), -1)
+            start = Allocation(last.sensing_power_w / budget_w * problem.allowed, data)
+            gap = _USUAL_GAP if first_gap is None else first_gap
+            problem = replace(problem, last=start, enough_gap=gap + _REPLAN_SLACK)
+        allocation, bound = scheme.allocate(problem, mask, scenario)
         data_w = allocation.data.reshape(mask.shape) * budget_w
         data_power_w = np.zeros_like(gain)
         if scenario.user:

@@ -22,6 +22,10 @@ class Allocation:
     sensing: Floats  # (P, N, M)
     data: Floats  # (P, N M)
 
+    @property
+    def senses(self) -> Bools:
+        return np.asarray(self.sensing.any((1, 2)))
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -35,6 +39,8 @@ class Problem:
     allowed: Bools  # (P, N, M) where each transmitter may sense
     max_res: int
     seed: int
+    last: Allocation | None = None  # the plan to start from, on allowed REs
+    enough_gap: float = 0.0  # up to which a plan so made is kept
 
     @classmethod
     def of(cls, scenario: Scenario, state: Floats, gain: Floats, allowed: Bools) -> Self:
@@ -66,7 +72,7 @@ class Problem:
         while True:
             lattice = Lattice.drawn(self.allowed, lines, draws)
             if (lattice.take(self.allowed).sum((1, 2)) >= plenty).all():
-                return lattice
+                return lattice if self.last is None else lattice.holding(self.last.sensing)
             lines += lines // 2
 
     def on(self, lattice: Lattice) -> Self:
@@ -85,6 +91,9 @@ class Problem:
         return self.objective.unit * self.objective.value(
             self.objective.moments(allocation.sensing)
         )
+
+    def is_near(self, allocation: Allocation, bound: float) -> bool:
+        return self.crb(allocation) <= (1 + self.enough_gap) * bound
 
     def even_shape(self) -> Floats:
         """(P, N, M) equal shares on the allowed REs."""

@@ -23,6 +23,19 @@ class ShapeSolver:
         self.multipliers = np.zeros_like(problem.sidelobes.samples(self.shape))
         self.sum_price = np.ones(len(self.shape))  # the multiplier of "sums to 1"
 
+    def start_from(self, shape: Floats, total: Floats, whole: Problem) -> None:
+        """Take up shapes (P, N, M) that are nearly the best, at sensing powers `total` (P,).
+
+        At the best shapes the multipliers cancel the gradient. So they start as its harmonics along
+        each axis of the `whole` grid: steps would be slow to build up the faint, high ones.
+        """
+        self.shape, self.moments = shape, self._problem.objective.moments(shape)
+        harmonics = whole.sidelobes.samples(whole.objective.field(self._slope(total)))
+        harmonics[:, 1:, 1:] = harmonics[whole.limit == 1] = 0
+        self.multipliers = harmonics / whole.sidelobes.norm_squared
+        if not whole.absolute:
+            self.sum_price = 1 - whole.limit * whole.sidelobes.total(self.multipliers)
+
     def importance(self, total: Floats) -> Floats:
         """(P,) each transmitter's share of the log CRB at sensing powers `total` (P,)."""
         slope = self._problem.objective.slope(self.moments * total[:, None, None])[1]
@@ -47,8 +60,7 @@ class ShapeSolver:
         give = stride.ravel() / self.importance(total) / room**2
         cost *= stride
         for _ in range(_STEPS):
-            slope = objective.slope(self.moments * total[:, None, None])[1]
-            slope /= np.maximum((slope * self.moments).sum((1, 2), keepdims=True), 1e-100)
+            slope = self._slope(total)
             slope[:, 0, 0] -= self.sum_price
             moved = objective.field(slope * stride)
             moved -= in_play.field(multipliers * stride)
@@ -63,6 +75,12 @@ class ShapeSolver:
             self.moments += _SMOOTHING * (objective.moments(ahead) - self.moments)
             self.shape = shape
         self.multipliers = in_play.spread(multipliers)
+
+    def _slope(self, total: Floats) -> Floats:
+        """(P, 3, 3) the objective's polynomials, in each transmitter's units."""
+        slope = self._problem.objective.slope(self.moments * total[:, None, None])[1]
+        slope /= np.maximum((slope * self.moments).sum((1, 2), keepdims=True), 1e-100)
+        return slope
 
     def _strides(
         self, in_play: Sidelobes | FewSamples, near: Bools, cost: Floats

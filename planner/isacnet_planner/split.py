@@ -77,13 +77,16 @@ def first_split(problem: Problem, total: Floats, free: Floats | None = None) -> 
     return Split(total, level, 0.0, assignment, True)
 
 
-def best_split(problem: Problem, shape: Floats) -> Split:
-    """The split for fixed shapes (P, N, M), with data on every RE that they leave."""
+def best_split(problem: Problem, shape: Floats, near: Split | None = None) -> Split:
+    """The split for fixed shapes (P, N, M), with data on every RE that they leave.
+
+    It takes fewer passes from a split that is `near` it.
+    """
     free = 1.0 - shape.any(0).ravel()
     ceiling, moments = problem.ceiling(shape), problem.objective.moments(shape)
-    split = best = first_split(problem, ceiling / 2, free)
-    least = np.inf
-    for _ in range(12):
+    split = near or first_split(problem, ceiling / 2, free)
+    best, least = split, np.inf
+    for _ in range(3 if near else 12):
         if not split.carries_rate or split.total[ceiling > 0].min() < 1e-12:
             split = Split(ceiling / 2, split.level, 0.0, split.assignment, True)
         split = improve_split(problem, moments, split, free, ceiling)

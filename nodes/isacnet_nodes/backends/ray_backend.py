@@ -21,6 +21,7 @@ from isacnet_nodes.patience import PatientClock
 from isacnet_nodes.wire import messages
 from isacnet_nodes.wire.encoding import BadMessage, decode, encode, longest_message_bytes
 from isacnet_nodes.wire.messages import DRIVER, FUSION, Message
+from isacnet_planner import progress
 
 _WATCH_EVERY_S = 0.05
 _KEEP_ALIVE_S = 5.0
@@ -150,6 +151,8 @@ class RayBackend:
         now_s = self._clock.elapsed_s()
         life.deadline_s = now_s + self._cluster.silence_s + alive.busy_s
         life.dropped = Counter(alive.dropped)
+        if alive.stage:
+            progress.report(alive.stage)
         if not life.heard:
             life.heard = True
             self._renew_start_limits(now_s)  # Ray starts only a few processes at a time

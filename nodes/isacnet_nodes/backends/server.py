@@ -13,9 +13,10 @@ from isacnet_nodes.patience import PatientClock
 from isacnet_nodes.wire import messages
 from isacnet_nodes.wire.encoding import encode
 from isacnet_nodes.wire.messages import DRIVER, PLANNER, Message
+from isacnet_planner import progress
 
 HEARTBEAT_S = 0.25
-PLANNING_LIMIT_S = 900.0  # above the ten minutes that the `paper` scheme may take
+PLANNING_LIMIT_S = 900.0  # for one stage of a plan
 _ORPHAN_LIMIT_S = 120.0  # Ray ends a dead driver's actors much sooner, if it can reach them
 _FROM_PEERS = (
     messages.Uplink,
@@ -43,7 +44,7 @@ class Server:
     def serve(self) -> None:
         """Until the driver says stop, or is gone."""
         try:
-            with threadpool_limits(1):
+            with threadpool_limits(1), progress.listening(partial(self._beat, PLANNING_LIMIT_S)):
                 self._loop()
         finally:
             self._mailbox.close(flush_s=1)
@@ -87,12 +88,12 @@ class Server:
         for name, data in self._node.answer(message, size_bytes):
             self._mailbox.send(name, self._seal + data if name == DRIVER else data)
 
-    def _beat(self, busy_s: float = 0) -> None:
+    def _beat(self, busy_s: float = 0, stage: str = "") -> None:
         if time.monotonic() >= self._next_beat:
-            self._tell_driver(busy_s)
+            self._tell_driver(busy_s, stage=stage)
 
-    def _tell_driver(self, busy_s: float = 0, leaving: bool = False) -> None:
+    def _tell_driver(self, busy_s: float = 0, leaving: bool = False, stage: str = "") -> None:
         self._next_beat = time.monotonic() + HEARTBEAT_S
-        alive = messages.Alive(self._name, self._life, busy_s, self._node.dropped, leaving)
+        alive = messages.Alive(self._name, self._life, busy_s, self._node.dropped, leaving, stage)
         self._mailbox.send(DRIVER, self._seal + encode(alive))
         self._mailbox.flush()

@@ -3,6 +3,7 @@
 import contextlib
 import math
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from isacnet_model.errors import InputError
 from isacnet_model.geometry import position_of
 from isacnet_model.link_budget import nominal_state
 from isacnet_model.pilots import Pilots
-from isacnet_model.plan import Plan
+from isacnet_model.plan import Plan, summarise_plan
 from isacnet_nodes.guard import PluginFailure
 from isacnet_nodes.job import Job
 from isacnet_nodes.roles.auto import Choice, FormatChooser
@@ -20,6 +21,7 @@ from isacnet_nodes.wire import messages
 from isacnet_nodes.wire.encoding import BadMessage, encode, wire_bytes
 from isacnet_nodes.wire.messages import DRIVER, Feedback, Message, Outbox, Planned, PlanRequest
 from isacnet_planner.planning import make_plan
+from isacnet_planner.schemes.catalogue import promises_limit
 
 _WORTH_A_CHANGE = 1.03  # in cost
 _WORTH_FEWER_RES = 1.25  # the formats' cost over that of raw samples
@@ -31,7 +33,6 @@ class Planner:
         self._chooser = None if job.steered_mode is None else FormatChooser(job.scenario)
         self._schedules: dict[int, Schedule] = {}
         self._notes: list[str] = []
-        self._heard: Bools | None = None
 
     def handle(self, message: Message, size_bytes: int) -> Outbox:
         self._notes = []
@@ -65,8 +66,23 @@ class Planner:
         return []
 
     def _first_schedule(self, request: PlanRequest) -> Schedule:
-        plan = self._job.first_plan or make_plan(self._scenario)
+        plan = self._job.first_plan or self._own_first_plan
         return self._schedule(request, plan, nominal_state(self._scenario))
+
+    @cached_property
+    def _own_first_plan(self) -> Plan:
+        """After a restart it is made again, so that later plans are what they would have been."""
+        return make_plan(self._scenario)
+
+    @cached_property
+    def _first_gap(self) -> float | None:
+        """Not that of a plan from a file, which may have been made for another state or SNR."""
+        if not promises_limit(self._scenario.planner.scheme):
+            return None  # it has no certificate
+        try:
+            return summarise_plan(self._scenario, self._own_first_plan).gap
+        except InputError:
+            return None
 
     def _next_schedule(self, request: PlanRequest, feedback: Feedback) -> Schedule | None:
         if (current := self._schedules.get(request.current)) is None:
@@ -82,9 +98,9 @@ class Planner:
                 position_of(state)[:] = position_of(state).clip(
                     *np.transpose(scenario.sensing.area_m)
                 )
-                return self._schedule(
-                    request, make_plan(scenario, state, self._allowed(current)), state
-                )
+                last, gap = current.allocations[0], self._first_gap
+                plan = make_plan(scenario, state, self._allowed, last=last, first_gap=gap)
+                return self._schedule(request, plan, state)
         except InputError as refusal:
             self._notes.append(f"plan {current.version} stays in force: {refusal}")
             return None
@@ -101,14 +117,13 @@ class Planner:
             auto_formats=best.formats,
         )
 
-    def _allowed(self, current: Schedule) -> Bools | None:
+    @cached_property
+    def _allowed(self) -> Bools | None:
         """Receivers know the static paths only on subcarriers that they have heard."""
         if not self._scenario.sensing.learns_static_paths:
             return None
-        if self._heard is None:
-            power_w = current.allocations[0].sensing_power_w
-            self._heard = np.broadcast_to(power_w.any(2, keepdims=True), power_w.shape).copy()
-        return self._heard
+        power_w = (self._job.first_plan or self._own_first_plan).sensing_power_w
+        return np.broadcast_to(power_w.any(2, keepdims=True), power_w.shape).copy()
 
     def _schedule(self, request: PlanRequest, plan: Plan, state: Floats) -> Schedule:
         plans: tuple[Plan, ...] = (plan,)

@@ -179,6 +179,7 @@ class Alive(NamedTuple):
     busy_s: Real  # it may be this long before the next one
     dropped: dict[StrictStr, Count]
     leaving: StrictBool
+    stage: StrictStr = ""  # of the plan that it is making
 
 
 class Failure(NamedTuple):
