@@ -16,6 +16,7 @@ def test_a_private_folder_stands_in_unless_others_can_write_there(tmp_path, monk
 
     (tmp_path / "file").touch()
     monkeypatch.setenv(VARIABLE, str(blocked := tmp_path / "file/mine"))
-    assert (spare := cache_folder()) == tmp_path / f"isacnet-{os.getuid()}"
+    spare = cache_folder()
+    assert spare == tmp_path / f"isacnet-{os.getuid()}"
     spare.chmod(0o777)
     assert cache_folder() == blocked
