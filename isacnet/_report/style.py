@@ -204,3 +204,6 @@ def log_y(axes: Axes, label: str) -> None:
         room = max(math.sqrt(1.3 * low / high), 1)  # or rounding would fill the panel
         axes.set_ylim(low / room, high * room)
         plain_log_ticks(axes.yaxis, 9)
+    else:
+        axes.set_yticks([])
+        axes.text(0.5, 0.5, "no point has one", transform=axes.transAxes, ha="center")
