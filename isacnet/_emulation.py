@@ -85,7 +85,7 @@ class _Session:
             if isinstance(news, Incident) and news.event == "started":
                 if news.detail:
                     logger.info(f"{news.node} is up: {news.detail}")
-                bar.say("planning")
+                bar.say("starting the nodes, and planning")
             elif isinstance(news, Incident):
                 self.log.add_incident(news) if self.log else early.append(news)
             elif isinstance(news, PlanNews):

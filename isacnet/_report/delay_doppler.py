@@ -10,7 +10,7 @@ from isacnet_model.arrays import Floats
 from isacnet_model.geometry import Deployment
 from isacnet_model.scenario import Scenario
 
-_LEAST_SPAN_DB, _MOST_SPAN_DB = 15, 40  # noise alone must not look like an echo
+_LEAST_SPAN_DB, _MOST_SPAN_DB = 15, 28  # noise alone must not look like an echo
 _MARK: style.Look = {"linestyle": "", "color": style.VERMILION, "markersize": 4}
 _FIRST, _FURTHER = _MARK | {"marker": "x"}, _MARK | {"marker": "+"}
 _TRUTH = style.TARGET_RING | {"markersize": 8}

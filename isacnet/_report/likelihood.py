@@ -106,6 +106,12 @@ class _LinkMaps:
         # The ridge gives links that are not independent the slowest velocity that fits them.
         normal = rows.mT @ rows + 1e-6 * np.eye(axes) / self._deployment.bin_sizes[1] ** 2
         velocity = np.linalg.solve(normal, rows.mT @ dopplers[..., subsets, None])[..., 0]
+        # The leading link alone too, or its ridge breaks where the others ask for too much speed.
+        lead = self._at_delays(self._strength.max(2), delays).argmax(-1)[..., None, None]
+        slope = np.take_along_axis(per_mps, lead, -2)
+        alone = slope * np.take_along_axis(dopplers[..., None], lead, -2)
+        alone /= np.maximum(np.sum(slope**2, -1, keepdims=True), 1e-30)
+        velocity = np.concatenate([velocity, alone], -2)
         speed = np.linalg.norm(velocity, axis=-1, keepdims=True)
         velocity /= np.maximum(speed / self._deployment.max_speed_mps, 1)
         cells = (velocity @ per_mps.mT - self._first[:, 1]) / self._step[:, 1]

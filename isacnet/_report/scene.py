@@ -15,8 +15,14 @@ from isacnet_model.scenario import Scenario
 from isacnet_nodes.wire.messages import WARMUP
 
 _MOST_NAMES = 12
-_TRUTH: style.Look = {"marker": "o", "color": "#c8c8c8", "markersize": 7, "markeredgewidth": 0}
-_WRONG: style.Look = {"color": style.PURPLE, "markerfacecolor": "none", "zorder": 3}
+_TRUTH: style.Look = {
+    "marker": "o",
+    "color": "#c8c8c8",
+    "markersize": 7,
+    "zorder": 1.6,
+    "markeredgewidth": 0,
+}
+_WRONG: style.Look = {"color": style.PURPLE, "markerfacecolor": "none", "zorder": 1.8}
 
 
 def scene_chart(scenario: Scenario, estimates: dict[str, Estimates]) -> Chart:

@@ -187,7 +187,8 @@ def plain_log_ticks(axis: Axis, most: int = 7) -> None:
     if decades < 0.7:
         axis.set_major_locator(ticker.MaxNLocator(most - 2, steps=[1, 2, 5, 10]))
     else:
-        steps = next(s for s in ((1, 2, 5), (1, 3), (1,)) if len(s) * decades <= most or s == (1,))
+        choices = ((1, 2, 3, 5), (1, 2, 5), (1, 3), (1,))
+        steps = next(s for s in choices if len(s) * decades <= most or s == (1,))
         axis.set_major_locator(ticker.LogLocator(subs=steps, numticks=most + 2))
     axis.set_minor_locator(ticker.NullLocator())
     large = ticker.EngFormatter(sep="")
