@@ -87,28 +87,37 @@ class Air:
             values[low:high] = tones * np.exp(-2j * np.pi * (count // 2 * cycles + upconversion))
         return values
 
-    def stream(self, rng, q, frames, body, start_s, offset_hz=0.0, drift=0.0, direct=31.6):
-        """Receiver q, with `body` samples to a symbol. Echoes have 30 dB a link, as in `grids`."""
+    def stream(
+        self, rng, q, frames, body, start_s, offset_hz=0.0, drift=0.0, direct=31.6, phases=None
+    ):
+        """Receiver q, with `body` samples to a symbol. Echoes have 30 dB a link, as in `grids`.
+
+        An array's `phases` (3, K) are the echo's and each direct path's, with a column each.
+        """
+        turns = np.ones(3) if phases is None else np.exp(1j * phases)
         rate_hz, length_s = (
             body * self.spacing_hz * (1 + drift),
             self.begin_s[-1] + 2 / self.spacing_hz,
         )
         times_s = np.arange(int((start_s + (frames - 1) * self.period_s + length_s) * rate_hz) + 50)
         times_s = times_s / rate_hz
-        signal = np.zeros(len(times_s), complex)
+        signal = np.zeros((len(times_s), *turns.shape[1:]), complex)
         for k, p in np.ndindex(frames, 2):
             sent_s = start_s + k * self.period_s
             span = slice(*np.searchsorted(times_s, [sent_s, sent_s + length_s]))
             gain = np.sqrt(1000 / np.sum(np.abs(self.pilots[p]) ** 2) / body)
             paths = [
-                (np.exp(2j * np.pi * rng.random()), *echo_path(TX[p], RX[q], self.carrier_hz)),
-                (direct, np.linalg.norm(TX[p] - RX[q]) / C, 0),
+                (
+                    np.exp(2j * np.pi * rng.random()) * turns[0],
+                    *echo_path(TX[p], RX[q], self.carrier_hz),
+                ),
+                (direct * turns[1 + p], np.linalg.norm(TX[p] - RX[q]) / C, 0),
             ]
             for amplitude, delay_s, doppler_hz in paths if span.stop - span.start > 1 else ():
                 heard = self.waveform(self.pilots[p], times_s[span] - sent_s - delay_s)
                 turn = np.exp(2j * np.pi * (doppler_hz + offset_hz) * times_s[span])
-                signal[span] += gain * amplitude * heard * turn
-        return signal + rng.normal(0, 0.5**0.5, (len(signal), 2)) @ [1, 1j]
+                signal[span] += np.multiply.outer(heard * turn, gain * amplitude)
+        return signal + rng.normal(0, 0.5**0.5, (*signal.shape, 2)) @ [1, 1j]
 
     def bounds(self):
         """On position and velocity, from a numerical Fisher matrix with the gains unknown."""

@@ -34,7 +34,12 @@ def idle_key_warnings(job: Job, origin: Settings) -> list[str]:
         table, _, name = key.partition(".")
         setting = table if name.isdigit() else key
         is_known = any(setting in one and one[setting] == ours.get(setting) for one in known)
-        if table in idle or is_known or (found := reader_of(key)) is None:
+        if (
+            table in idle
+            or key.rpartition(".")[0] in idle
+            or is_known
+            or (found := reader_of(key)) is None
+        ):
             continue
         reader, reason = found
         if reader not in derived:
@@ -60,10 +65,18 @@ def settings_of(text: str) -> Settings:
         if isinstance(content, dict):
             settings |= {f"{table}.{key}": value for key, value in content.items()}
         elif isinstance(content, list) and all(isinstance(entry, dict) for entry in content):
-            keys = {key for entry in content for key in entry}
-            settings |= {f"{table}.{key}": [entry.get(key) for entry in content] for key in keys}
+            settings |= _by_key(table, content)
     if "channel.paths" in settings:
         settings["channel.paths"] = True  # a result folder renames the file
+    return settings
+
+
+def _by_key(name: str, entries: list[dict[str, Any]]) -> dict[str, object]:
+    """Each key of a list of tables, and of the tables within those, with every entry's value."""
+    settings: dict[str, object] = {}
+    for key in {key for entry in entries for key in entry}:
+        settings[f"{name}.{key}"] = values = [entry.get(key) for entry in entries]
+        settings |= _by_key(f"{name}.{key}", [v if isinstance(v, dict) else {} for v in values])
     return settings
 
 
@@ -101,11 +114,22 @@ def _each_taken_back(scenario: Scenario) -> Iterator[tuple[str, Scenario]]:
             for i in range(min(len(entries), _MOST_ENTRIES)):
                 rest = entries[:i] + entries[i + 1 :]
                 yield f"{table}.{i + 1}", scenario.model_copy(update={table: rest})
-        for key, info in type(entries[0]).model_fields.items():
-            if not info.is_required() and any(getattr(one, key) != info.default for one in entries):
-                plain = tuple(one.model_copy(update={key: info.default}) for one in entries)
-                update = {table: plain if is_list else plain[0]}
-                yield f"{table}.{key}", scenario.model_copy(update=update)
+        for key, plain in _each_key_unset(entries):
+            update = {table: plain if is_list else plain[0]}
+            yield f"{table}.{key}", scenario.model_copy(update=update)
+
+
+def _each_key_unset(entries: tuple[Any, ...]) -> Iterator[tuple[str, tuple[Any, ...]]]:
+    """Each key that some entry sets, at any depth, and the entries without it. Some may be None."""
+    tables = [one for one in entries if isinstance(one, BaseModel)]
+    for key, info in type(tables[0]).model_fields.items() if tables else ():
+        if info.is_required() or all(getattr(one, key) == info.default for one in tables):
+            continue
+        inner = _each_key_unset(tuple(getattr(one, key, None) for one in entries))
+        for name, values in [("", (info.default,) * len(entries)), *inner]:
+            pairs = zip(entries, values, strict=True)
+            plain = tuple(one and one.model_copy(update={key: value}) for one, value in pairs)
+            yield f"{key}.{name}".rstrip("."), plain
 
 
 def _same(one: Any, other: Any) -> bool:

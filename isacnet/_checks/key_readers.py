@@ -16,6 +16,7 @@ from isacnet_model.link_budget import nominal_state
 from isacnet_nodes.job import Job
 
 Reader = Callable[[Job], object]
+_ALL_ROUND = np.vstack([np.eye(3), -np.eye(3)])
 
 
 def makes_plans(job: Job) -> bool:
@@ -41,6 +42,17 @@ def _drops(job: Job) -> object:
 def _radios(job: Job) -> object:
     s = job.scenario
     return None if job.replayed_pilots else (s.tx, s.rx, s.channel, s.sensing.link_budget)
+
+
+def _antennas(job: Job) -> object:
+    """What each measures, and its gain all round, which shows how it is turned."""
+    antennas = Deployment.of(job.scenario).antennas
+    return [(one.shape, one.angle_axes, one.gain(_ALL_ROUND)) for one in antennas]
+
+
+def _element_order(job: Job) -> object:
+    is_planar = any(min(one.shape) > 1 for one in Deployment.of(job.scenario).apertures)
+    return _recording(job) if is_planar else None
 
 
 def _recording(job: Job) -> object:
@@ -94,10 +106,12 @@ _READERS: tuple[tuple[str, Reader, str], ...] = (
     ("sensing.antenna_gain_db", _scene, 'it is for link_budget = "radar" or a paths file'),
     ("target* clutter*", _scene, "no echo changes with it"),
     ("*x.position_m *x.*_offset_*", lambda job: (job.scenario.tx, job.scenario.rx), ""),
+    ("tx.antenna* rx.array*", _antennas, "no angle or pattern changes with it"),
     ("tx.* channel.* sensing.link_budget", _radios, "a recording is fused as it is"),
     ("rx.gain_* rx.timing_* rx.phase_*", _radios, "a recording is fused as it is"),
     ("recording.format", lambda job: job.record and job.scenario.recording, "nothing is recorded"),
     ("recording.timing", _timing, "no recording is made or fused"),
+    ("recording.element_order", _element_order, "no planar array's recording is fused"),
     ("recording.*", _recording, "no recording is fused"),
     ("user* downlink.*", _downlink, "there is no downlink"),
     ("planner.random_density", _scheme("random"), 'no "random" plan is made'),

@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from isacnet._checks.images import image_warnings
 from isacnet._checks.mirrors import mirror_warnings
 from isacnet._checks.waveform import reach_warnings
 from isacnet_model import limits
+from isacnet_model.bounds import shows_velocity
 from isacnet_model.errors import InputError
 from isacnet_model.geometry import Deployment
 from isacnet_model.observability import require_observable_somewhere
@@ -52,7 +54,13 @@ def search_warnings(scenario: Scenario) -> list[str]:
     """Where the search can take a mirror image or a sidelobe for the target."""
     deployment = Deployment.of(scenario)
     low, high = search_limits(deployment)
-    warnings = mirror_warnings(deployment)
+    warnings = (image_warnings if deployment.has_arrays else mirror_warnings)(deployment)
+    if not shows_velocity(deployment):
+        warnings.append(
+            "the links fix a target's position, but show only part of its velocity: on one link, "
+            "the rate at which the path changes. Estimates give 0 across that part, which counts "
+            "in their errors, and velocity has no bound; add a station elsewhere to see all of it"
+        )
     spans = zip(
         ("delay", "doppler"), (high - low).max(0), scenario.sidelobe_window_bins, strict=True
     )

@@ -61,16 +61,17 @@ def what_is_seen(prepared: Prepared, mostly_weak: bool) -> str:
 def _shows_paths(echoes: Replay, in_time: bool) -> bool:
     """Whether most links of the first frames have a path that noise would not give."""
 
-    def share(grids: Complexes, sent: Complexes) -> float:
-        links = [link for link in links_in(grids, sent) if link.res]
-        shown = sum(link.stands_out(link.strongest().coherence, _CHANCE) for link in links)
-        return shown / max(len(links), 1)
+    def share(grids: list[Complexes], sent: Complexes) -> float:
+        links = (link for link in links_in(grids, sent) if link.res)
+        shown = [link.stands_out(link.strongest().coherence, _CHANCE) for link in links]
+        return sum(shown) / max(len(shown), 1)
 
     shares = []
-    for frame in islice((one for one in echoes.read() if one.grids.any()), _FRAMES):
+    for frame in islice((one for one in echoes.read() if any(map(np.any, one.grids))), _FRAMES):
         forms = [frame.grids]
         if in_time:
-            forms = [spectrum := np.fft.fft(frame.grids, axis=1), np.fft.fftshift(spectrum, 1)]
+            spectra: list[Complexes] = [np.fft.fft(grid, axis=-2) for grid in frame.grids]
+            forms = [spectra, [np.fft.fftshift(spectrum, -2) for spectrum in spectra]]
         shares.append(max(share(grids, frame.pilots.grids()) for grids in forms))
     return sum(shares) > len(shares) / 2
 

@@ -9,6 +9,7 @@ from isacnet._input.array_file import ArrayFile
 from isacnet._input.grid_array import GridArray
 from isacnet._input.pilot_file import PilotFile
 from isacnet_model.arrays import Complexes
+from isacnet_model.geometry import Deployment
 from isacnet_model.limits import MAX_SNR_DB
 from isacnet_model.scenario import Scenario
 from isacnet_model.units import watts
@@ -18,12 +19,12 @@ _LARGEST_IN_ANY_UNIT = 1e30  # within single precision
 _FRAMES_LOOKED_AT = 4
 _CLEARLY = 1.2  # forms that are the same but for rounding, as with real pilots, stay below this
 
-Pair = tuple[Complexes, Complexes]  # a frame's echoes (Q, N, M) and its pilots (P, N, M)
+Pair = tuple[Complexes, Complexes]  # a frame's echoes (Q, K, N, M) and its pilots (P, N, M)
 
 
 def _mirrored(echo: Complexes) -> Complexes:
     """With each subcarrier at the opposite frequency."""
-    return np.roll(echo[:, ::-1], 1 - echo.shape[1] % 2, 1)
+    return np.roll(np.flip(echo, -2), 1 - echo.shape[-2] % 2, -2)
 
 
 # What `recording.conjugate` can stand for: I and Q swapped after the FFT, the opposite sign
@@ -54,7 +55,7 @@ class EchoFile:
             raise file.error(f"`{self._name}` and `pilots` differ in their count of subcarriers")
         self.has_unit = pilots is not None and self._settings.noise == "scenario"
         self._estimated: Complexes | None = None if pilots else self._res_with_estimates()
-        self._check_levels(scenario)
+        self._check_samples(scenario)
         self._form: Callable[[Complexes, Complexes], Pair] = lambda echo, sent: (echo, sent)
         if self._settings.conjugate:
             self._form = self._best_conjugation()
@@ -75,14 +76,21 @@ class EchoFile:
         """(1, N, M) unit pilots wherever some frame has an estimate."""
         used = np.False_
         for grids in self._array.read(self._frames_read):
-            used = used | (np.isfinite(grids) & (grids != 0)).any(0, keepdims=True)
+            used = used | (np.isfinite(grids) & (grids != 0)).any((0, 1))[None]
         if not used.any():
             raise self._file.error("`channel` holds nothing but 0 and NaN")
         return np.asarray(used, np.complex64)
 
-    def _check_levels(self, scenario: Scenario) -> None:
+    def _check_samples(self, scenario: Scenario) -> None:
+        elements = [one.elements for one in Deployment.of(scenario).apertures]
         largest = watts(scenario.sensing.noise_dbm + MAX_SNR_DB) ** 0.5
         for frame, (echo, _) in enumerate(self._as_stored()):
+            for q, count in enumerate(elements):
+                if np.nan_to_num(echo[q, count:]).any():
+                    raise self._file.error(
+                        f"`{self._name}` has more antennas at rx{q + 1} than the {count} of "
+                        f"rx.{q + 1}.array; a smaller array is padded with 0 or NaN"
+                    )
             peak = float(np.fmax.reduce(np.abs(echo), axis=None))
             if peak > _LARGEST_IN_ANY_UNIT:
                 raise self._file.error(

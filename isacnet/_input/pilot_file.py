@@ -7,7 +7,9 @@ import numpy as np
 
 from isacnet._input.array_file import ArrayFile
 from isacnet._input.grid_array import GridArray
-from isacnet_model.arrays import Complexes
+from isacnet_model.aperture import Aperture
+from isacnet_model.arrays import Complexes, Ints
+from isacnet_model.geometry import Deployment
 from isacnet_model.pilots import Pilots
 from isacnet_model.scenario import Scenario
 from isacnet_nodes.job import Replayed
@@ -35,7 +37,8 @@ class PilotFile:
 
     def each_frame(self) -> Iterator[Complexes]:
         """(P, N, M), without end. It is the same array for as long as a set holds."""
-        for index, grids in enumerate(self._array.read(len(self._terms) + 1)):
+        for index, stored in enumerate(self._array.read(len(self._terms) + 1)):
+            grids = stored[:, 0]
             self._check(grids, f" of set {index}" * bool(self._terms))
             is_last = index == len(self._terms)
             yield from repeat(grids) if is_last else repeat(grids, self._terms[index])
@@ -56,20 +59,32 @@ class PilotFile:
             )
 
 
-def as_replayed(frames: Iterable[tuple[Complexes, Complexes]]) -> Iterator[Replayed]:
-    """From each frame's echoes (Q, N, M) and pilots (P, N, M). What was lost becomes exactly 0.
+def as_replayed(
+    frames: Iterable[tuple[Complexes, Complexes]], scenario: Scenario
+) -> Iterator[Replayed]:
+    """From each frame's echoes (Q, K, N, M) and pilots (P, N, M). What was lost becomes exactly 0.
 
     New pilots cost the nodes all their tables and thresholds. So where only the phases are new,
     the echoes are turned to what the pilots in force would have given, which loses nothing.
     """
     in_force: tuple[Complexes, Pilots] | None = None
+    by_row = scenario.recording.element_order == "by-row"
+    elements = [_stored_at(one, by_row) for one in Deployment.of(scenario).apertures]
     for echo, sent in frames:
         if in_force is None or not (sent is in_force[0] or _alike(sent, in_force[0])):
             in_force = sent, Pilots.from_grids(sent)
         if sent is not in_force[0]:
             echo = echo * np.exp(1j * (np.angle(in_force[0].sum(0)) - np.angle(sent.sum(0))))
         grids = np.ascontiguousarray(np.where(np.isfinite(echo), echo, 0), np.complex64)
-        yield Replayed(grids, in_force[1])
+        yield Replayed([grid[own] for grid, own in zip(grids, elements, strict=True)], in_force[1])
+
+
+def _stored_at(aperture: Aperture, by_row: bool) -> Ints:
+    """([K]) where each element stands among a file's antennas."""
+    places: Ints = np.arange(aperture.elements)
+    if by_row:
+        places = places.reshape(aperture.rows, aperture.columns).T
+    return places.reshape(aperture.element_axis)
 
 
 def _alike(one: Complexes, other: Complexes) -> bool:

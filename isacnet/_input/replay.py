@@ -114,7 +114,7 @@ class Replay:
         self.truth = self._truth() if most_frames == MAX_FRAMES else None
 
     def read(self) -> Iterator[Replayed]:
-        return as_replayed(self._source.read())
+        return as_replayed(self._source.read(), self.scenario)
 
     @property
     def scenario_text(self) -> str:

@@ -1,6 +1,7 @@
-"""SigMF recordings as streams of samples, one for each channel, checked against the scenario."""
+"""SigMF recordings as streams of samples on one or more channels, checked against the scenario."""
 
 import contextlib
+import copy
 import json
 import math
 import tarfile
@@ -8,7 +9,7 @@ import warnings
 from bisect import bisect_right
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -25,8 +26,8 @@ _LONGEST_BODY = 2**20
 class SigmfStream:
     """Samples are counted as the radio took them, from its first: lost ones keep their place."""
 
-    def __init__(self, path: Path, recording: Any, channel: int) -> None:
-        self.path, self._recording, self._channel = path, recording, channel
+    def __init__(self, path: Path, recording: Any) -> None:
+        self.path, self._recording, self.channels = path, recording, range(recording.num_channels)
         self.fields: dict[str, Any] = recording.get_global_info()
         self._captures = recording.get_captures()
         self._firsts, self._stored = [0], [0]  # where each unbroken run begins, in time and on disk
@@ -49,6 +50,11 @@ class SigmfStream:
                 self._stored.append(stored)
         self._stored.append(recording.sample_count)
         self.length = self._firsts[-1] + self._stored[-1] - self._stored[-2]
+
+    def only(self, channels: range) -> Self:
+        part = copy.copy(self)
+        part.channels = channels
+        return part
 
     def error(self, cause: str) -> InputError:
         return InputError(f"{self.path}: {cause}")
@@ -74,8 +80,8 @@ class SigmfStream:
         return int(body)
 
     def read(self, first: int, count: int) -> Complexes:
-        """NaN stands for what was lost, and for what lies before or after the recording."""
-        samples = np.full(count, np.nan, np.complex64)
+        """(channels, count). NaN stands for what was lost, or lies outside the recording."""
+        samples = np.full((len(self.channels), count), np.nan, np.complex64)
         runs = range(max(bisect_right(self._firsts, first) - 1, 0), len(self._firsts))
         for run in runs:
             begins, stored = self._firsts[run], self._stored[run]
@@ -86,14 +92,13 @@ class SigmfStream:
             if low < high:
                 with _reading(self.path):
                     piece = self._recording.read_samples(stored + low - begins, high - low)
-                samples[low - first : high - first] = piece.reshape(high - low, -1)[
-                    :, self._channel
-                ]
+                by_channel = piece.reshape(high - low, -1).T
+                samples[:, low - first : high - first] = by_channel[self.channels]
         return samples
 
 
 def open_streams(path: Path) -> list[SigmfStream]:
-    """Those of a recording, or of each recording of a collection."""
+    """That of a recording, or of each recording of a collection."""
     import sigmf
 
     if path.suffix == ".sigmf-data":
@@ -122,7 +127,7 @@ def open_streams(path: Path) -> list[SigmfStream]:
                 raise InputError(
                     f"{path}: its data is cut off or changed: core:sha512 differs"
                 ) from None
-        streams = [SigmfStream(path, recording, one) for one in range(recording.num_channels)]
+        streams = [SigmfStream(path, recording)]
         numbers = [recording.get_global_field(key, 0) for key in ("core:sample_rate", START_KEY)]
         numbers += [capture.get("core:frequency", 0) for capture in recording.get_captures()]
         if not all(map(math.isfinite, numbers)):

@@ -26,11 +26,12 @@ class StreamFile:
     def __init__(
         self, streams: list[SigmfStream], pilots: PilotFile, scenario: Scenario, most_frames: int
     ) -> None:
-        if len(streams) != len(scenario.rx):
-            raise InputError(
-                f"--echoes: the scenario has {len(scenario.rx)} receivers, and each needs a "
-                f"stream, in its order; there are {len(streams)}"
-            )
+        streams = _by_receiver(streams, scenario)
+        self._shape = (
+            len(streams),
+            max(len(one.channels) for one in streams),
+            *scenario.ofdm.shape,
+        )
         self._pilots, most_frames = pilots, min(most_frames, pilots.frames or most_frames)
         self._receivers = [
             _Receiver(stream, q, pilots, scenario, most_frames) for q, stream in enumerate(streams)
@@ -41,7 +42,27 @@ class StreamFile:
 
     def read(self) -> Iterator[Pair]:
         for frame, sent in enumerate(islice(self._pilots.each_frame(), self.frames)):
-            yield np.array([receiver.grid(frame) for receiver in self._receivers]), sent
+            echo = np.zeros(self._shape, np.complex64)
+            for padded, receiver in zip(echo, self._receivers, strict=True):
+                grid = receiver.grid(frame)
+                padded[: len(grid)] = grid
+            yield echo, sent
+
+
+def _by_receiver(streams: list[SigmfStream], scenario: Scenario) -> list[SigmfStream]:
+    """Each takes the next channels, one for each element. They must share a recording's clock."""
+    wanted = [one.elements for one in Deployment.of(scenario).apertures]
+    held = [len(one.channels) for one in streams]
+    channels = [(stream, channel) for stream in streams for channel in stream.channels]
+    ends = np.cumsum([0, *wanted]).tolist()
+    if sum(held) != sum(wanted) or not set(np.cumsum(held).tolist()) <= set(ends):
+        raise InputError(
+            f"--echoes: the scenario has {len(wanted)} receivers, and each needs a stream, in its "
+            f"order, with a channel for each antenna: {wanted}; there are {len(held)} recordings, "
+            f"with core:num_channels = {held}"
+        )
+    firsts = [channels[end] for end in ends[:-1]]
+    return [one.only(range(k, k + count)) for (one, k), count in zip(firsts, wanted, strict=True)]
 
 
 class _Receiver:
@@ -72,6 +93,7 @@ class _Receiver:
             raise stream.error(f"it is cut off: its {stream.length:,} samples hold no whole frame")
 
     def grid(self, frame: int) -> Complexes:
+        """(K, N, M)"""
         if self.track is not None:
             return self.track.grid(self._modem, self._read, frame, self._baselines, self._longest)
         return self._modem.grid(self._read, Arrival(self._start + frame * self._modem.period), 0)

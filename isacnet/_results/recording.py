@@ -13,7 +13,7 @@ from isacnet._input.array_file import ArrayFile, parts_of
 from isacnet._input.array_stores import Array
 from isacnet._input.pilot_file import FROM_FRAME
 from isacnet._input.scenario_file import scenario_text
-from isacnet._input.setup_check import FORMAT_VERSION, NUMEROLOGY, numerology
+from isacnet._input.setup_check import FORMAT_VERSION, NUMEROLOGY, array_setup, numerology
 from isacnet_model.channel.scene import Truth
 from isacnet_model.geometry import LEVEL_ENTRIES, Deployment
 from isacnet_model.pilots import Pilots
@@ -70,11 +70,13 @@ class Recorder:
             **{key: numerology(scenario.ofdm, key) for key in NUMEROLOGY},
             "tx_m": deployment.tx_m,
             "rx_m": deployment.rx_m,
+            **array_setup(deployment.apertures),
             "scenario_toml": scenario_text(scenario),
         }
         for name, value in setup.items():
             np.save(parts / name, np.asarray(value))
-        self._shape = (len(scenario.rx), *scenario.ofdm.shape)
+        largest = max(deployment.apertures, key=lambda one: one.elements)
+        self._shape = (len(scenario.rx), *largest.element_axis, *scenario.ofdm.shape)
         self._echo: GrowingArray | SigmfWriter
         if is_sigmf:
             from isacnet._results import sigmf_writer  # its libraries are slow to import
@@ -90,7 +92,7 @@ class Recorder:
         self._has_heights = deployment.dimensions == 3 or deployment.plane_height_m != 0
 
     def add(self, grids: dict[int, bytes], pilots: Pilots, truth: Truth | None) -> None:
-        """`grids` are by receiver; one that was down is recorded as zeros. They go last."""
+        """`grids` are by receiver, and go last. One that was down, and any padding, is zeros."""
         last, self._pilots = self._pilots, pilots
         if last is None or not (pilots is last or np.array_equal(pilots.grids(), last.grids())):
             self._sets.append(pilots.grids())
@@ -104,8 +106,8 @@ class Recorder:
             self._has_heights |= bool(np.delete(truth.states, LEVEL_ENTRIES, 1).any())
         echo = np.zeros(self._shape, "<c8")
         for receiver, samples in grids.items():
-            if samples:
-                echo[receiver] = np.frombuffer(samples, "<c8").reshape(self._shape[1:])
+            values = np.frombuffer(samples, "<c8")
+            echo[receiver].reshape(-1)[: len(values)] = values
         self._echo.append(echo)
 
     def close(self) -> None:

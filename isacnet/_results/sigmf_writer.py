@@ -1,4 +1,7 @@
-"""A run's received grids as raw IQ in SigMF: a recording for each receiver, in a collection."""
+"""A run's received grids as raw IQ in SigMF: a recording for each receiver, in a collection.
+
+An array's elements are its recording's channels.
+"""
 
 import math
 from pathlib import Path
@@ -8,6 +11,7 @@ import sigmf
 
 from isacnet._input.sigmf_file import PILOTS_KEY, START_KEY
 from isacnet_model.arrays import Complexes
+from isacnet_model.geometry import Deployment
 from isacnet_model.scenario import Scenario
 from isacnet_signal.modem import Modem
 
@@ -25,9 +29,11 @@ class SigmfWriter:
         self.count = 0
         names = [f"echoes-{name}.sigmf-meta" for name in scenario.rx_names]
         self._files = [(folder / name).with_suffix(".sigmf-data").open("wb") for name in names]
-        for name, receiver in zip(names, scenario.rx_names, strict=True):
+        self._elements = [one.elements for one in Deployment.of(scenario).apertures]
+        for name, receiver, elements in zip(names, scenario.rx_names, self._elements, strict=True):
             fields = {
                 "core:datatype": "cf32_le",
+                "core:num_channels": elements,
                 "core:sample_rate": self._modem.rate_hz,
                 "core:description": f"{receiver} of an emulated network, in square-root watts",
                 "core:recorder": "isacnet",
@@ -43,14 +49,15 @@ class SigmfWriter:
         collection.tofile(folder / "echoes.sigmf-collection", overwrite=True)
 
     def append(self, grids: Complexes) -> None:
-        """(Q, N, M)"""
+        """(Q, [K,] N, M)"""
         start = self.count * self._modem.period
-        for file, grid in zip(self._files, grids, strict=True):
-            for index, column in enumerate(grid.T):
+        grids = grids.reshape(len(grids), -1, *self._modem.shape)
+        for file, grid, elements in zip(self._files, grids, self._elements, strict=True):
+            for index, column in enumerate(np.moveaxis(grid[:elements], -1, 0)):
                 first, samples = self._modem.symbol(column, index, start)
-                if file.tell() != first * _SAMPLE.itemsize:
-                    file.seek(first * _SAMPLE.itemsize)
-                file.write(samples.astype(_SAMPLE).tobytes())
+                if file.tell() != (place := first * elements * _SAMPLE.itemsize):
+                    file.seek(place)
+                file.write(samples.T.astype(_SAMPLE).tobytes())
             file.flush()
         self.count += 1
 

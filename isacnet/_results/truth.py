@@ -11,7 +11,8 @@ from isacnet_model.geometry import Deployment
 from isacnet_nodes.conductor import FrameOutcome
 from isacnet_nodes.job import Job
 from isacnet_nodes.modes.context import Site
-from isacnet_signal.multipath import fit_paths
+from isacnet_signal.frames import Frames
+from isacnet_signal.plane_waves import PlaneWaves
 
 _NOISE_MISMATCH = 3.0  # in power, either way
 
@@ -67,11 +68,12 @@ class _RecordedTruth:
     def _measure(
         self, outcome: FrameOutcome, site: Site, states: Floats
     ) -> tuple[Floats, float, int]:
-        """The echoes' power gains (T, P), the energy that they leave, and the REs that hold it."""
+        """The echoes' gains per element (T, P), the energy that they leave, and its samples."""
         assert outcome.replayed is not None
         pilots, conditioner = site.pilots, self._conditioners[site.receiver]
-        raw = outcome.replayed[site.receiver].ravel()[pilots.indices]
-        received_w = pilots.sum_by_tx(pilots.power_w * (raw != 0))
+        raw = outcome.replayed[site.receiver][..., pilots.subcarrier, pilots.symbol]
+        got = np.atleast_2d(raw != 0)
+        received_w = pilots.sum_by_tx(pilots.power_w * got.mean(0))
         measures = self._job.tells_noise(outcome.frame) or conditioner.wants_to_measure
         samples, _, heard = conditioner.condition(
             site, outcome.frame, raw, None, received_w > 0, measures
@@ -79,9 +81,12 @@ class _RecordedTruth:
         if not heard.any() or not len(states):
             return np.zeros((len(states), len(heard))), 0.0, 0
         coordinates = self._deployment.coordinates(states)[:, site.links].swapaxes(0, 1)
-        fit = fit_paths(site.echoes(samples), coordinates)
-        used = heard[pilots.tx] & (raw != 0)
-        snr = np.maximum(np.abs(fit.amplitude.T) ** 2 - 1, 0)
+        frames, used = Frames.of(site.echoes(samples), heard), heard[pilots.tx] & got
+        everywhere, alike = np.ones(coordinates.shape[:2], bool), np.ones(frames.samples.shape)
+        fit = PlaneWaves.none(frames, site.aperture)
+        fit = fit.joined(coordinates, everywhere, frames.samples, alike)
+        residual = site.correlator.by_row(frames.samples - fit.summed())
+        snr = np.maximum(fit.strength.T - 1, 0) / len(got)
         # Lost REs were filled in, and add no information.
         gain = (
             snr
@@ -90,4 +95,4 @@ class _RecordedTruth:
             / np.maximum(pilots.total_power_w, 1e-150) ** 2
         )
         free = max(int(used.sum() - len(states) * heard.sum()), 0)
-        return gain, float(np.sum(np.abs(fit.residual[0, used]) ** 2)), free
+        return gain, float(np.sum(np.abs(residual[used]) ** 2)), free

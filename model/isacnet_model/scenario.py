@@ -50,7 +50,7 @@ Degrees = Annotated[Number, Field(ge=-360, le=360)]
 Wavelengths = Annotated[Number, Field(ge=0.01, le=16)]
 Port = Annotated[Whole, Field(ge=1024, le=65535)]
 
-Axis = Literal["frames", "receivers", "subcarriers", "symbols", "iq"]
+Axis = Literal["frames", "receivers", "antennas", "subcarriers", "symbols", "iq"]
 
 
 class Table(BaseModel):
@@ -216,7 +216,8 @@ class Recording(Table):
     subcarrier_order: Literal["ascending", "fft"] = "ascending"
     dc_left_out: StrictBool = False
     conjugate: StrictBool = False
-    axes: tuple[Axis, ...] = ("frames", "receivers", "subcarriers", "symbols")
+    element_order: Literal["by-column", "by-row"] = "by-column"
+    axes: tuple[Axis, ...] = ("frames", "receivers", "antennas", "subcarriers", "symbols")
     noise: Literal["scenario", "measured"] = "scenario"
     timing: Literal["uniform", "nr"] = "uniform"
     start_s: Seconds | None = None

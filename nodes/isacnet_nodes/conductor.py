@@ -30,7 +30,7 @@ class FrameOutcome:
     schedule: Schedule
     due: float  # on the wall clock
     waiting_for: set[str]
-    replayed: Complexes | None = None  # (Q, N, M)
+    replayed: list[Complexes] | None = None  # each receiver's ([K,] N, M)
     modes: tuple[ModeResult, ...] | None = None  # None if the fusion center was down
     recorded: dict[int, bytes] = field(default_factory=dict)  # by receiver
     # By receiver: its measured noise per RE in W, and whether that is not the scenario's.

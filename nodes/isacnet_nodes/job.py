@@ -19,7 +19,7 @@ FIRST_NOISE_FRAMES, _NOISE_EVERY_FRAMES = 4, 64
 class Replayed(NamedTuple):
     """One frame of a recording."""
 
-    grids: Complexes  # (Q, N, M), exactly 0 where a sample was lost
+    grids: list[Complexes]  # each receiver's ([K,] N, M), exactly 0 where a sample was lost
     pilots: Pilots  # the same object for as long as they hold
 
 

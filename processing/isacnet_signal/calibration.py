@@ -16,7 +16,7 @@ from isacnet_signal.window import CELLS_PER_BIN, Window
 
 _OVERSAMPLING = 16
 _MOST_STATIC_PATHS = 16
-_DIRECT_PATH_SHARE = 0.05  # the least, of all the static power
+DIRECT_PATH_SHARE = 0.05  # the least, of all the static power
 _FAINTEST = 1e-4  # a path with less of that power hardly moves the direct one
 
 
@@ -71,6 +71,6 @@ def earliest_delay_bins(pilots: Pilots, gain: Complexes, expected_bins: Floats) 
     static /= np.sqrt(pilots.sum_by_tx(np.abs(static) ** 2) + TINY)[pilots.tx]
     echoes = Echoes(Correlator(pilots, window), static[None] / _FAINTEST**0.5, np.zeros(1, int))
     paths = resolve_paths(tables_of(echoes), _MOST_STATIC_PATHS, np.ones(len(gain)))
-    strong = np.abs(paths.amplitude) ** 2 * _FAINTEST > _DIRECT_PATH_SHARE
+    strong = np.abs(paths.amplitude) ** 2 * _FAINTEST > DIRECT_PATH_SHARE
     earliest = np.where(strong, paths.coordinates[..., 0], np.inf).min(1)
     return np.where(strong.any(1), earliest, expected_bins)

@@ -65,6 +65,11 @@ class FrameFit:
             np.maximum(self.frames.counts - self.spent - 2 * self.free[:, 1:].sum(1), 1)
         )
 
+    @property
+    def level(self) -> Floats:
+        """(l,) the noise on one RE."""
+        return energy(self.residual * self.trust) / self.free_res
+
     def linearised(self, usual: Floats) -> LinearFit:
         """With `usual` (l, 5) the errors' variances in other frames."""
         paths, residual = self.paths, self.residual * self.trust
@@ -80,14 +85,14 @@ class FrameFit:
             self._expect(dominant)
             # A target close to a static path must not pass for an error, nor the other way round.
             found = self._next_target()
-            rival = found[1] - _HEAD_START * (self._level() - found[1] / self.free_res)
+            rival = found[1] - _HEAD_START * (self.level - found[1] / self.free_res)
             if self._acquire(dominant, rival):
                 found = None
         frames = self.frames
         ceiling = frames.correlator.noise_level(FALSE_PATHS)[frames.layout.tx]
         for count in range(1, most_targets + 1):
             values, strength = found or self._next_target()
-            noise, found = self._level() - strength / self.free_res, None
+            noise, found = self.level - strength / self.free_res, None
             is_new = (strength > ceiling * noise) & (frames.counts > _RES_PER_PATH * count)
             if is_new.any():
                 self.values = np.concatenate([self.values, values[:, None]], 1)
@@ -152,9 +157,6 @@ class FrameFit:
         along = np.vecdot(heard, static) ** 2 / (np.vecdot(static, static) + TINY)
         return np.asarray(np.vecdot(heard, heard) - along)
 
-    def _level(self) -> Floats:
-        return energy(self.residual * self.trust) / self.free_res
-
     def _next_target(self) -> tuple[Floats, Floats]:
         """The values (l, 4) of the path that explains most of the residual, and that energy."""
         frames, slip = self.frames, self.errors[:, DELAY:]
@@ -181,7 +183,7 @@ class FrameFit:
             self._evaluate()
             # What a step gets wrong is of second order in the angle that it turns an RE by.
             missed = energy((self.residual - moved) * self.trust) * (length.max((1, 2)) + turn) ** 2
-            if (missed <= self._level() * (1 if roughly else _NEGLIGIBLE)).all():
+            if (missed <= self.level * (1 if roughly else _NEGLIGIBLE)).all():
                 return
 
     def _evaluate(self) -> None:

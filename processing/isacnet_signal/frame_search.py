@@ -1,4 +1,7 @@
-"""Finding a frame in a stream, by the strongest path of any transmitter's pilots."""
+"""Finding a frame in a stream, by the strongest path of any transmitter's pilots.
+
+An array's channels share one start and one carrier, and are added in power.
+"""
 
 from typing import NamedTuple
 
@@ -12,7 +15,7 @@ from isacnet_signal.strongest import Found, Link
 CHANCE = 1e-4  # that noise passes for a frame in one search
 _SYMBOLS_MATCHED = 32  # the strongest, of all transmitters
 _PLACES, _PEAKS = 3, 4  # rivals in time, and at each in delay and Doppler, such as a comb's aliases
-_PIECE_SAMPLES = 2**20
+_PIECE_SAMPLES = 2**20  # of all channels
 _ALIASES_AT_ONCE = 16
 _ORIGIN = np.zeros(2)
 
@@ -67,8 +70,9 @@ class FrameSearch:
         chosen = zip(*np.unravel_index(order, energy.shape), strict=True)
         symbols = [modem.symbol(sent[tx, :, m], int(m)) for tx, m in chosen]
         tops: list[tuple[float, float]] = []
-        for first in range(low, high + 1, _PIECE_SAMPLES):
-            power = self._matched_power(symbols, first, min(_PIECE_SAMPLES, high + 1 - first))
+        piece = _PIECE_SAMPLES // len(self._read(low, 0))
+        for first in range(low, high + 1, piece):
+            power = self._matched_power(symbols, first, min(piece, high + 1 - first))
             for _ in range(_PLACES):
                 if power[top := int(power.argmax())] > 0:
                     tops.append((float(power[top]), first + top))
@@ -86,10 +90,10 @@ class FrameSearch:
         for place, samples in symbols:
             heard = self._read(first + place, blocks * hop + longest)
             heard = np.where(np.isfinite(heard), heard, 0)
-            pieces = np.lib.stride_tricks.sliding_window_view(heard, size)[::hop]
+            pieces = np.lib.stride_tricks.sliding_window_view(heard, size, -1)[:, ::hop]
             spectrum = fft.fft(pieces) * fft.fft(samples / np.abs(samples).max(), size).conj()
-            matched = np.abs(fft.ifft(spectrum, overwrite_x=True)[:, :hop]).ravel()[:count]
-            power += matched.astype(float) ** 2
+            matched = np.abs(fft.ifft(spectrum, overwrite_x=True)[..., :hop])
+            power += (matched.astype(float) ** 2).sum(0).ravel()[:count]
         return power
 
     def _settled(self, sent: Complexes, tx: int, arrival: Arrival) -> Lock:

@@ -36,12 +36,12 @@ class Track:
     def grid(
         self, modem: Modem, read: Read, frame: int, baselines: Floats, longest: float
     ) -> Complexes:
-        """(N, M). `baselines` (P,) and `longest` are the direct paths' and the search's delays.
+        """(K, N, M). `baselines` (P,) and `longest` are the direct paths' and the search's delays.
 
         Windows open as a synchronised receiver's would, or later if the longest paths need it.
         """
         if frame >= len(self.locks) or (lock := self.locks[frame]) is None:
-            return np.zeros(modem.shape, complex)
+            return np.zeros((len(read(0, 0)), *modem.shape), complex)
         delay = float(baselines[lock.tx])
         shortest = float(baselines.min())
         guard = max(min(shortest + 1, modem.prefix - (longest - shortest)), _GUARD * modem.prefix)

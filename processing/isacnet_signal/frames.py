@@ -37,7 +37,10 @@ def _layout(correlator: Correlator, frames: int) -> Layout:
 
 @dataclass(frozen=True)
 class Frames:
-    """B frames of P links make l = B * P rows, each padded to S REs. The unit is free."""
+    """B frames of P links make l = B * P rows, each padded to S REs. The unit is free.
+
+    The B may also be an array's elements, in one frame.
+    """
 
     correlator: Correlator
     samples: Complexes  # (l, S)
@@ -47,9 +50,10 @@ class Frames:
     def of(cls, echoes: Echoes, links: Bools) -> Self:
         """One frame, on `links` (P,). A sample of exactly 0 was lost."""
         correlator = echoes.correlator
-        samples = echoes.samples[0, correlator.take] * (correlator.used & links[:, None])
-        sent = correlator.pilots.values[correlator.take].astype(complex)
-        return cls(correlator, samples, sent * (samples != 0))
+        samples = echoes.samples.take(correlator.take, 1).astype(complex, copy=False)
+        samples *= correlator.used & links[:, None]
+        sent = correlator.pilots.values[correlator.take].astype(complex) * (samples != 0)
+        return cls(correlator, *(one.reshape(-1, samples.shape[-1]) for one in (samples, sent)))
 
     @classmethod
     def stacked(cls, frames: list[Echoes], links: Bools) -> Self:
@@ -97,15 +101,23 @@ class Frames:
         """Over the frames, from (l, ...) to (P, ...)."""
         return np.asarray(self.by_frame(per_link).mean(0))
 
+    def total(self, per_link: np.ndarray) -> np.ndarray:
+        """Likewise, the sum."""
+        return np.asarray(self.by_frame(per_link).sum(0))
+
+    def times(self, values: Complexes, factor: Complexes | Floats) -> Complexes:
+        """`values` (l, ...), each times its link's `factor` (P, ...)."""
+        return np.asarray(self.by_frame(values) * factor).reshape(values.shape)
+
     def without(self, offset_bins: Floats) -> Self:
         """With each link's delay and Doppler (P, 2) taken out."""
         if not offset_bins.any():
             return self
-        return replace(self, samples=self.samples * self.turned(-offset_bins[self.layout.tx]))
+        return replace(self, samples=self.times(self.samples, self.turned(-offset_bins)))
 
     def turned(self, coordinates: Floats) -> Complexes:
-        """(l, S) what a delay and a Doppler (l, 2) do to each RE."""
-        return phasor((coordinates[:, None] @ self.layout.turn)[:, 0])
+        """What a delay and a Doppler (l or P, 2) do to each RE, (l or P, S)."""
+        return phasor((coordinates[:, None] @ self.layout.turn[: len(coordinates)])[:, 0])
 
     def through(self, gain: Complexes) -> Complexes:
         """(l, S) what gains (P, N) or (l, N) make of the pilots."""

@@ -15,7 +15,7 @@ from isacnet_model.arrays import Complexes
 from isacnet_model.scenario import Scenario
 from isacnet_model.symbol_timing import symbol_timing
 
-Read = Callable[[int, int], Complexes]  # so many samples from one on; NaN where there are none
+Read = Callable[[int, int], Complexes]  # (K, so many) from one sample on; NaN where there are none
 _ZERO_RUN = 16  # so many exact zeros in a row were filled in, and are not noise
 _ROUNDING = 1e-6  # of a symbol's RMS: all that single precision leaves on an empty RE
 
@@ -43,18 +43,18 @@ class Modem:
         self.doppler_bin = ofdm.doppler_bin_hz / self.rate_hz  # in cycles per sample
 
     def symbol(self, column: Complexes, index: int, start: float = 0.0) -> tuple[int, Complexes]:
-        """One symbol (N,) of a frame that begins at `start`: its first sample's place, and all."""
+        """A symbol (..., N) of a frame that begins at `start`: its first place, and its samples."""
         begins = start + self._bodies[index]
         first, end = (int(np.ceil(begins + t - 1e-6)) for t in (-self._prefixes[index], self.body))
-        spectrum = np.zeros(self.body, complex)
-        spectrum[self._bins] = column * np.exp(
+        spectrum = np.zeros((*column.shape[:-1], self.body), complex)
+        spectrum[..., self._bins] = column * np.exp(
             2j * np.pi * self._bins * (first - begins) / self.body
         )
         cycle = fft.ifft(spectrum, norm="ortho") * self._factor[index]
-        return first, np.resize(cycle, end - first).astype(np.complex64)
+        return first, cycle.take(np.arange(end - first), -1, mode="wrap").astype(np.complex64)
 
     def grid(self, read: Read, arrival: Arrival, lead: float, delay: float = 0.0) -> Complexes:
-        """(N, M), in which a path that arrives so has that `delay`. A lost symbol is NaN.
+        """(K, N, M), in which a path that arrives so has that `delay`. A lost symbol is NaN.
 
         Each window opens `lead` before the body. The carrier offset goes before the FFT, since
         after it each RE would hold some of its neighbours.
@@ -62,28 +62,28 @@ class Modem:
         bodies = arrival.start + arrival.stretch * self._bodies
         first = np.ceil(bodies - lead - 1e-6).astype(int)
         windows = self._windows(read, first)
-        lost = ~np.isfinite(windows).all(1) | _has_zero_run(windows)
-        windows = np.where(lost[:, None], 0, windows)
+        lost = ~np.isfinite(windows).all(-1) | _has_zero_run(windows)
+        windows = np.where(lost[..., None], 0, windows)
         windows = windows * np.exp(-2j * np.pi * arrival.offset * np.arange(self.body))
-        grid = fft.fft(windows, norm="ortho", overwrite_x=True)[:, self._bins]
+        grid = fft.fft(windows, norm="ortho", overwrite_x=True)[..., self._bins]
         size = np.abs(grid)
-        grid[size < _ROUNDING * np.sqrt(np.mean(size**2, axis=1, keepdims=True))] = 0
+        grid[size < _ROUNDING * np.sqrt(np.mean(size**2, axis=-1, keepdims=True))] = 0
         cycles = np.outer(bodies - delay - first, self._bins / self.body)
         cycles -= arrival.offset * (first - arrival.start)[:, None]
         grid *= np.exp(2j * np.pi * cycles) * self._factor.conj()[:, None]
         grid[lost] = np.nan
-        return np.asarray(grid.T)
+        return np.asarray(grid.mT)
 
     def _windows(self, read: Read, first: np.ndarray) -> Complexes:
-        """(M, L). Long pauses between symbols are not read."""
+        """(K, M, L). Long pauses between symbols are not read."""
         span = int(first[-1] - first[0]) + self.body
         if span > 4 * len(first) * self.body:
-            return np.array([read(one, self.body) for one in first.tolist()])
+            return np.stack([read(one, self.body) for one in first.tolist()], 1)
         places = (first - first[0])[:, None] + np.arange(self.body)
-        return np.asarray(read(int(first[0]), span)[places])
+        return np.asarray(read(int(first[0]), span)[:, places])
 
 
 def _has_zero_run(windows: Complexes) -> np.ndarray:
-    """(M,)"""
-    zeros = np.cumsum(np.pad(windows == 0, ((0, 0), (1, 0))), axis=1)
-    return np.asarray((zeros[:, _ZERO_RUN:] - zeros[:, :-_ZERO_RUN] == _ZERO_RUN).any(1))
+    """(K, M)"""
+    zeros = np.cumsum(np.pad(windows == 0, ((0, 0), (0, 0), (1, 0))), axis=-1)
+    return np.asarray((zeros[..., _ZERO_RUN:] - zeros[..., :-_ZERO_RUN] == _ZERO_RUN).any(-1))

@@ -6,9 +6,10 @@ from collections import deque
 import numpy as np
 
 from isacnet_model.arrays import Bools, Floats
+from isacnet_signal.beams import LISTED, scanned
 from isacnet_signal.correlator import Echoes
-from isacnet_signal.multipath import fit_paths
-from isacnet_signal.resolution import SPARE_PATHS, resolve_paths
+from isacnet_signal.multipath import energy_left
+from isacnet_signal.resolution import SPARE_PATHS, survey
 from isacnet_signal.tables import tables_of
 
 _REMEMBERED_FRAMES = 8
@@ -67,16 +68,16 @@ class NoiseMeter:
         return min(1 / max(self.level or 0, 1e-300), most)
 
     def measure(self, echoes: Echoes, heard: Bools, spent: Floats | float = 0.0) -> None:
-        """Take in one frame (1, R), on the links `heard` (P,).
+        """Take in one frame (K, R), on the links `heard` (P,).
 
-        `spent` (P,) is how many REs' worth of noise the samples have lost.
+        `spent` (P,) is how many samples' worth of noise they have lost.
         """
         pilots, self.looks = echoes.correlator.pilots, self.looks + 1
-        counts = pilots.counts - np.asarray(spent, float)
+        counts = pilots.counts - np.asarray(spent, float) / len(echoes.samples)  # at one element
         links = heard & (counts >= _RES_PER_PATH * (self._max_targets + SPARE_PATHS))
         if not links.any():
             return
-        energy = pilots.sum_by_tx(np.abs(echoes.samples[0]) ** 2)
+        energy = pilots.sum_by_tx((np.abs(echoes.samples.astype(complex)) ** 2).mean(0))
         self._strongest = float(energy.max())
         level = (self.level or 1.0) if self.differs else 1.0
         left, free, hidden = self._left(echoes, counts, links, level)
@@ -95,15 +96,16 @@ class NoiseMeter:
         self, echoes: Echoes, counts: Floats, links: Bools, level: float
     ) -> tuple[float, float, float]:
         """The energy that the paths leave, its free REs, and what unfound targets may add to it."""
-        pilots = echoes.correlator.pilots
         most = min(most_paths(self._max_targets), int(counts[links].min()) // _RES_PER_PATH)
         threshold = np.where(links, level * echoes.noise_ceiling, np.inf)
-        paths = resolve_paths(tables_of(echoes), most, threshold)
+        tables, listed = tables_of(echoes), level * echoes.noise_level(LISTED)
+        if tables.profiles is not None:
+            tables = scanned(tables, np.flatnonzero(links), listed)
+        paths = survey(tables, most, threshold, listed)[0]
         used = slice(max(int(paths.present.max()), 1))
-        residual = fit_paths(echoes, paths.coordinates[:, used], paths.own[:, used] > 0).residual
-        left = pilots.sum_by_tx(np.abs(residual[0]) ** 2)
+        left = energy_left(echoes, paths.coordinates[:, used, :2], paths.own[:, used] > 0)
         hidden = np.maximum(self._max_targets - paths.present, 0) * echoes.noise_ceiling
-        free = counts - 2 * paths.present
+        free = len(echoes.samples) * (counts - paths.present) - paths.present
         return float(left[links].sum()), float(free[links].sum()), float(hidden[links].sum())
 
     def _sum(self, entry: int) -> float:

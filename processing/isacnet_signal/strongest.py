@@ -3,8 +3,10 @@
 With Z = y conj(x) on a transmitter's REs and 0 elsewhere, (N, M), a path at (l, v) in bins has
 c = sum of Z exp(+2j pi l n / N) exp(-2j pi v m / M). It explains the share
 |c|^2 / (sum |x|^2 sum |y|^2) of those REs' energy: its coherence, which is 1 for a lone path.
+An array's elements are added in power, so that their places and their order do not matter.
 """
 
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -23,26 +25,33 @@ class Found(NamedTuple):
 
 
 class Link:
-    """What one receiver heard (N, M) of one transmitter's pilots (N, M). NaN and 0 are lost."""
+    """What one receiver heard ([K,] N, M) of one transmitter's pilots. NaN and 0 are lost."""
 
     def __init__(self, heard: Complexes, sent: Complexes) -> None:
+        heard = heard.reshape(-1, *sent.shape)
         got = np.isfinite(heard) & (heard != 0) & (sent != 0)
-        self.res = int(np.count_nonzero(got))
-        y, x = (np.where(got, one, 0).astype(complex) for one in (heard, sent))
-        size = np.sqrt(np.vdot(y, y).real) * np.sqrt(np.vdot(x, x).real)
-        self._matched = y * x.conj() / (size or 1)
+        counts = np.count_nonzero(got, axis=(1, 2))
+        self.res, self.samples = int(counts.max()), int(counts.sum())  # at one element, and at all
+        self._elements = int(np.count_nonzero(counts))
+        y, x = np.where(got, heard, 0).astype(complex), sent.astype(complex)
+        size = np.sqrt(np.vdot(y, y).real) * np.sqrt(np.tensordot(got, np.abs(x) ** 2))
+        self._matched = y * x.conj() / np.where(size > 0, size, 1)[:, None, None]
         self._rates = [
             sign * 2j * np.pi * (np.arange(count) / count - 0.5)
-            for sign, count in zip((1, -1), heard.shape, strict=True)
+            for sign, count in zip((1, -1), sent.shape, strict=True)
         ]
 
     def stands_out(self, coherence: float, chance: float, looks: float = 1) -> bool:
         """Whether noise would reach it with less than that chance, in so many whole grids.
 
-        In one cell of R REs of noise, a coherence above r has the chance (1 - r)^(R - 1).
+        In one cell of R REs of noise at K elements, the coherence is Beta(K, K R - K).
         """
-        cells = 16 * looks * self._matched.size
-        return bool((self.res - 1) * np.log(max(1 - coherence, 1e-16)) < np.log(chance / cells))
+        from scipy.special import betainc
+
+        cells, free = 16 * looks * self._matched[0].size, self.samples - self._elements
+        return (
+            free > 0 and betainc(free, self._elements, max(1 - coherence, 1e-16)) < chance / cells
+        )
 
     def strongest(self) -> Found:
         return max(self.peaks(_RIVALS), key=lambda found: found.coherence)
@@ -50,10 +59,12 @@ class Link:
     def peaks(self, count: int) -> list[Found]:
         from scipy import fft, ndimage
 
-        shape = np.array(self._matched.shape)
+        shape = np.array(self._matched.shape[1:])
         cells = shape * (4 if shape.prod() <= _FINE_UP_TO_RES else 2)
-        by_delay = fft.ifft(self._matched.astype(np.complex64), cells[0], axis=0)
-        height = np.abs(fft.fft(by_delay, cells[1], axis=1))
+        height = np.zeros(cells, np.float32)
+        for matched in self._matched:
+            by_delay = fft.ifft(matched.astype(np.complex64), cells[0], axis=0)
+            height += np.abs(fft.fft(by_delay, cells[1], axis=1)) ** 2
         tops = np.flatnonzero(height == ndimage.maximum_filter(height, 3, mode="wrap"))
         tops = tops[np.argsort(-height.flat[tops])[:count]]
         places = np.column_stack(np.unravel_index(tops, height.shape)) / cells
@@ -63,7 +74,7 @@ class Link:
         """Near delay and Doppler 0."""
         places = np.arange(-reach_bins, reach_bins + _STEP_BINS / 2, _STEP_BINS)
         delay, doppler = (np.exp(np.outer(places, rate)) for rate in self._rates)
-        height = np.abs(delay @ self._matched @ doppler.T)
+        height = (np.abs(delay @ self._matched @ doppler.T) ** 2).sum(0)
         return self.climbed(places[list(np.unravel_index(height.argmax(), height.shape))])
 
     def climbed(self, place: Floats) -> Found:
@@ -72,27 +83,31 @@ class Link:
             c = self._derivatives(place)
             first = np.array([c[1, 0], c[0, 1]])
             second = np.array([[c[2, 0], c[1, 1]], [c[1, 1], c[0, 2]]])
-            bend = -(np.outer(first, first.conj()) + second * c[0, 0].conj()).real
-            slope = (first * c[0, 0].conj()).real
+            bend = -(first @ first.conj().T + second @ c[0, 0].conj()).real
+            slope = (first @ c[0, 0].conj()).real
             step = np.linalg.pinv(bend, rcond=1e-6, hermitian=True) @ slope
             place = place + np.clip(step * np.sign(step @ slope), -_STEP_BINS, _STEP_BINS)
         return Found(place, self.coherence_at(place))
 
     def coherence_at(self, place: Floats) -> float:
-        return float(np.abs(self._derivatives(place)[0, 0]) ** 2)
+        return float(np.sum(np.abs(self.by_element(place)) ** 2))
+
+    def by_element(self, place: Floats) -> Complexes:
+        """(K,) c, scaled so that its squares add up to the coherence."""
+        return np.asarray(self._derivatives(place)[0, 0])
 
     def _derivatives(self, place: Floats) -> Complexes:
-        """(3, 3) of c: entry (i, j) is taken i times by delay and j times by Doppler."""
+        """(3, 3, K) of c: entry (i, j) is taken i times by delay and j times by Doppler."""
         delay, doppler = (
             np.exp(rate * at) * np.array([np.ones_like(rate), rate, rate * rate])
             for rate, at in zip(self._rates, place, strict=True)
         )
-        return np.asarray(delay @ self._matched @ doppler.T)
+        return np.asarray(delay @ self._matched @ doppler.T).transpose(1, 2, 0)
 
 
-def links_in(echo: Complexes, sent: Complexes) -> list[Link]:
-    """Each link of a frame, from its echoes (Q, N, M) and pilots (P, N, M)."""
-    return [Link(heard, own) for heard in echo for own in sent]
+def links_in(echo: Iterable[Complexes], sent: Complexes) -> Iterator[Link]:
+    """Each link of a frame, from each receiver's grids ([K,] N, M) and the pilots (P, N, M)."""
+    return (Link(heard, own) for heard in echo for own in sent)
 
 
 def coherence(echo: Complexes, sent: Complexes) -> Floats:

@@ -31,19 +31,28 @@ _DEVIATIONS = 3.5
 class Learned:
     """Each entry is by link, (P, ...)."""
 
-    gain: Complexes  # (P, N) once the offsets are taken out
-    heard_w: Floats  # (P, N) the pilot power behind each gain, summed over frames
+    gain: Complexes  # (K P, N) at each element, once the offsets are taken out
+    heard_w: Floats  # (K P, N) the pilot power behind each gain, summed over frames
     offset_bins: Floats  # (P, 2) the delay and the Doppler that every frame is off by
     least_energy: Floats  # static paths with less in a frame are not followed
     target_energy: Floats  # in a frame
     level: Floats  # the noise on one RE
     noise_follows: Floats  # the log of the odds that the noise rises and falls with the gain
 
+    def fit(
+        self, beam: Frames, static: Complexes, trust: Floats | float, wander: Wander, most: int
+    ) -> FrameFit:
+        """One frame, as `static` (P, S) with its errors, and up to `most` targets."""
+        spare = energy(static * trust) - self.least_energy
+        fit = FrameFit(beam, static, spare > 0, trust)
+        fit.solve(most, wander.variance, spare > DOMINANCE * self.target_energy)
+        return fit
+
 
 def learn(
     frames: Frames, direct_bins: Floats, calibrates: bool, max_targets: int
 ) -> tuple[Learned, Wander]:
-    """From W frames, given the delay (P,) at which a direct path would lie."""
+    """From W frames of one antenna or beam, given the delay (P,) of a direct path."""
     links, tx, pilots = len(direct_bins), frames.layout.tx, frames.correlator.pilots
     offsets, heard = np.zeros((links, 2)), frames
     if calibrates:
@@ -53,7 +62,7 @@ def learn(
         offsets[:, 1] += doppler
         offsets[:, 0] = earliest_delay_bins(pilots, gain, direct_bins) - direct_bins
         gain = delayed(gain, -offsets[:, 0])
-    count = np.maximum(frames.by_frame(frames.counts > 0).sum(0), 1)
+    count = np.maximum(frames.total(frames.counts > 0), 1)
     followed, usual = dominant, np.outer(dominant, np.arange(SYMBOLS + 1) < SYMBOLS) * 1.0
     # Targets are allowed one at a time. A spare one would take up the very error that is to be
     # corrected, and the error would later pass for a target.
@@ -78,7 +87,7 @@ def learn(
                 break  # the change is less than the gains' own noise
         if fit.free.shape[1] <= most or fit.free[:, most].mean() < 0.1:
             break
-    heard_w = frames.by_frame(frames.subcarrier_w).sum(0)
+    heard_w = frames.total(frames.subcarrier_w)
     # The frames' mean timing is itself off by a share of their jitter, which a direct path shows.
     mean_jitter = np.sqrt(usual[:, DELAY] / count)
     if (timed := dominant & (calibrates | (mean_jitter > 0))).any():
@@ -124,7 +133,7 @@ def _mean_errors(fit: FrameFit) -> tuple[Floats, Wander]:
     frames, links = fit.frames, len(fit.frames.correlator.used)
     wander = fit.wander.pooled(links)
     looks = np.maximum(wander.looks[:, :SYMBOLS], 1)
-    mean = frames.by_frame(fit.errors).sum(0) / looks
+    mean = frames.total(fit.errors) / looks
     mean[:, PHASE] = np.angle(frames.mean(phasor(fit.errors[:, PHASE]) * fit.followed))
     wander.seen[:, :SYMBOLS] -= looks * mean**2 * (np.arange(SYMBOLS) != DOPPLER)
     return mean, wander

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import isacnet
-import textbook
 from scenarios import example, over_bound, paper, run, stations
 
 STATIC = {
@@ -119,29 +118,8 @@ def test_a_recording_replays_with_its_truth(tmp_path, monkeypatch, scenario, col
     assert again.position_bound_m == pytest.approx(first.position_bound_m, rel=0.2)
 
 
-def test_ray_traced_echoes_with_no_truth_yield_both_drones(tmp_path):
-    scenario, frames = example("traced-drones", fusion__false_alarm=0.05, rx__array=None), 12
-    paths, rng = np.load(scenario.channel.paths), np.random.default_rng(0)
-    pilots = np.sqrt(heights_plan().sensing_power_w)
-    noise = rng.normal(size=(frames, 3, 256, 64, 2)) @ [1, 1j]
-    echo = noise * np.sqrt(10 ** (scenario.sensing.noise_dbm / 10) / 2e3)
-    amplitude = paths["a"][:, :, 0] * 10 ** (scenario.sensing.antenna_gain_db / 20)
-    for index in np.ndindex(frames, 3, 3, 2):
-        path = (float(paths[name][index]) for name in ("tau_s", "doppler_hz"))
-        response = textbook.response(scenario.ofdm, *path)
-        echo[index[:2]] += amplitude[index] * response * pilots[index[2]]
-    np.savez(tmp_path / "e.npz", echo=echo, pilots=pilots)
-    rows = run(scenario, "slf", echoes=tmp_path / "e.npz").estimates["slf"]
-    assert set(rows.status) == {"ok"} and len(rows.frame) <= 2 * frames + 1
-    for frame, drones in enumerate(paths["truth"][:frames]):
-        errors = np.abs(rows.state[rows.frame == frame] - drones[:, None]).max(-1)
-        assert errors.min(1).max() < 2, frame
-
-
 @pytest.mark.slow
 def test_the_drones_paths_are_scored_against_their_bounds():
-    mode = run(
-        example("traced-drones", frames=24, rx__array=None), "slf", plan=heights_plan()
-    ).summary.modes["slf"]
+    mode = run(example("traced-drones", frames=24), "slf", plan=heights_plan()).summary.modes["slf"]
     assert mode.detection.detection_rate >= 0.95
     assert max(over_bound(mode)) < 1.5

@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 import pytest
 
+from isacnet_model.aperture import Aperture
 from isacnet_model.geometry import Deployment
 from isacnet_model.pilots import Pilots
 from isacnet_nodes.modes.context import Site
@@ -189,7 +190,7 @@ def test_emulated_radios_that_wander_are_followed():
 @pytest.mark.parametrize("moves", [False, True])
 def test_pilots_may_change_in_every_frame(moves):
     rng, geometry = np.random.default_rng(3), Deployment.of(paper())
-    front_end = FrontEnd(N, WARMUP, 1, np.full(2, 160 / C / SAMPLE_S), calibrates=True)
+    front_end = FrontEnd(N, WARMUP, 1, np.tile([160 / C / SAMPLE_S, 0], (2, 1)), True, Aperture())
     for frame in range(WARMUP + 4):
         power_w = random_powers(paper(), 600, seed=frame * moves)
         site = Site(geometry, pilots := Pilots.from_powers(power_w, frame), 0, 1, 0)
@@ -202,6 +203,6 @@ def test_pilots_may_change_in_every_frame(moves):
         assert clean.links.all() == (frame >= WARMUP)
         if frame >= WARMUP:
             link = pilots.span(frame % 2)
-            got, echo = clean.samples[link], (wanted * pilots.values)[link]
+            got, echo = clean.samples[0, link], (wanted * pilots.values)[link]
             left = got - echo * np.exp(1j * np.angle(np.vdot(echo, got)))
             assert np.mean(np.abs(left) ** 2) == pytest.approx(1, abs=0.12)

@@ -22,12 +22,15 @@ class Conditioner:
         self._declared = LinkOffsets(scenario, receiver) if is_replay else None
         self._front_end: FrontEnd | None = None
         if scenario.sensing.learns_static_paths:
+            # A direct path arrives as the echo of a point at its transmitter would.
+            at_tx = deployment.coordinates(np.hstack([deployment.tx_m, 0 * deployment.tx_m]))
             self._front_end = FrontEnd(
                 scenario.ofdm.subcarriers,
                 scenario.warmup_frames,
                 self._max_targets,
-                deployment.baselines_m[deployment.links_of(receiver)] / deployment.bin_sizes[0],
+                at_tx[np.arange(len(at_tx)), deployment.links_of(receiver)],
                 scenario.sensing.calibration,
+                deployment.apertures[receiver],
             )
         self._has_unit = not (is_replay and scenario.recording.noise == "measured")
         self._unit = 1.0 if self._has_unit else 0.0  # the factor on what is heard, once it is known
@@ -65,7 +68,7 @@ class Conditioner:
         if clean.rescaled:
             self._meter.trusts_scenario = False
         if measures and heard.any():
-            self._meter.measure(site.element(samples), heard, clean.spent)
+            self._meter.measure(site.echoes(samples), heard, clean.spent)
         gain = np.sqrt(self._meter.gain)
         if gain != 1 or samples.dtype != np.complex64:
             samples = (samples.astype(complex) * gain).astype(np.complex64)
@@ -93,4 +96,4 @@ class Conditioner:
             clean = mended(site.echoes(samples), heard, self._max_targets)
         else:
             return Clean(samples, heard, np.zeros(len(heard)))
-        return clean._replace(samples=clean.samples * np.sqrt(self._noise_w))
+        return clean._replace(samples=clean.samples.reshape(site.shape) * np.sqrt(self._noise_w))
