@@ -15,7 +15,7 @@ from isacnet._checks.targets import truth_warnings
 from isacnet._input.paths_file import read_paths
 from isacnet._input.plan_file import read_plan
 from isacnet._input.replay import Replay, Sources
-from isacnet._input.scenario_file import scenario_text
+from isacnet._input.scenario_file import load_scenario, scenario_text
 from isacnet_model.downlink import channel_gain
 from isacnet_model.errors import InputError
 from isacnet_model.plan import Plan
@@ -74,6 +74,8 @@ def prepare_run(
 
     A study's points share keys that only some of them use, so none is called idle there.
     """
+    if echoes is not None and scenario.default_speed_aliases:  # a recording needs no target
+        scenario = load_scenario(scenario, {"target": []})
     given, paths = scenario, scenario.channel.paths
     scenario = evenly_spaced(scenario) if record else scenario
     check_search(scenario)

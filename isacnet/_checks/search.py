@@ -10,7 +10,7 @@ from isacnet_model.bounds import shows_velocity
 from isacnet_model.errors import InputError
 from isacnet_model.geometry import Deployment
 from isacnet_model.observability import require_observable_somewhere
-from isacnet_model.scenario import Scenario
+from isacnet_model.scenario import Scenario, Sensing
 from isacnet_signal.window import Window, search_limits
 
 
@@ -37,11 +37,17 @@ def check_search(scenario: Scenario) -> None:
             f"sensing.max_speed_mps: Dopplers alias on this grid from {top_mps:.4g} m/s"
             + "; lower it, or ofdm.symbol_period_s" * bool(ofdm.pause_ratio)
         )
-    size = Window.of_search(deployment).cells * deployment.link_count
-    if size > limits.MAX_SEARCH_ENTRIES:
+    cells, elements = Window.of_search(deployment).cells, deployment.link_elements
+    if (size := cells * deployment.link_count) > limits.MAX_SEARCH_ENTRIES:
         raise InputError(
             "sensing.area_m and max_speed_mps: links x delay-Doppler cells of the search is "
             f"{size:,}; the limit is {limits.MAX_SEARCH_ENTRIES:,}"
+        )
+    # The link that is being scanned holds its whole map, which is as large as four that are kept.
+    if (size := cells * int(elements.sum() + 4 * elements.max())) > limits.MAX_BEAM_ENTRIES:
+        raise InputError(
+            "sensing.area_m, max_speed_mps and rx.array: (links + 4) x delay-Doppler cells x "
+            f"elements of the search is {size:,}; the limit is {limits.MAX_BEAM_ENTRIES:,}"
         )
 
 
@@ -55,6 +61,14 @@ def search_warnings(scenario: Scenario) -> list[str]:
     deployment = Deployment.of(scenario)
     low, high = search_limits(deployment)
     warnings = (image_warnings if deployment.has_arrays else mirror_warnings)(deployment)
+    if (
+        not scenario.sensing.states_max_speed
+        and deployment.max_speed_mps != Sensing().max_speed_mps
+    ):
+        warnings.append(
+            f"Dopplers alias on this grid, so the search ends at {deployment.max_speed_mps:g} "
+            "m/s and a faster target gets a wrong velocity; set sensing.max_speed_mps to confirm it"
+        )
     if not shows_velocity(deployment):
         warnings.append(
             "the links fix a target's position, but show only part of its velocity: on one link, "

@@ -6,6 +6,7 @@ each frame, by least squares on the paths' delays and Dopplers. Few links leave 
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 from typing import NamedTuple
 
@@ -18,7 +19,7 @@ from isacnet_model.scenario import Scenario
 from isacnet_nodes.job import Replayed
 from isacnet_signal.strongest import links_in
 
-_FRAMES, _MOST_STATIONS = 4, 16
+FRAMES, _MOST_STATIONS = 4, 16
 _CHANCE = 1e-3  # that noise passes for a path, or that the right offset is turned down
 _DEVIATIONS = 4  # from 0, for an offset to be one
 _KEYS = (("clock", "clock_offset_s"), ("carrier", "carrier_offset_hz"))
@@ -35,12 +36,12 @@ def fitting_offsets(scenario: Scenario, frames: Iterator[Replayed]) -> list[Offs
     """The one that fits best comes first. Declared offsets are added to."""
     from scipy.special import chdtri
 
-    deployment, ofdm = Deployment.of(scenario), scenario.ofdm
-    paths = [one for frame in islice(frames, _FRAMES) if (one := _paths(deployment, frame))]
+    deployment, ofdm = _without_angles(scenario), scenario.ofdm
+    paths = [one for frame in islice(frames, FRAMES) if (one := _paths(deployment, frame))]
     spare = len(paths) * 2 * (deployment.link_count - deployment.dimensions) - 1
     if spare < 1:
         return []
-    declared = np.concatenate([LinkOffsets(scenario, q).bins for q in range(len(scenario.rx))])
+    declared = _declared(scenario)
     seen, spread = (np.array(one) for one in zip(*paths, strict=True))
     groups = [("rx", list(range(len(scenario.rx))))] * (len(scenario.rx) > 1)
     groups += [(t, [i]) for t in ("rx", "tx") for i in range(len(getattr(scenario, t)))]
@@ -50,7 +51,7 @@ def fitting_offsets(scenario: Scenario, frames: Iterator[Replayed]) -> list[Offs
             effect = np.zeros_like(declared)  # of one bin of it, on each link
             ends = deployment.link_rx if table == "rx" else deployment.link_tx
             effect[np.isin(ends, members), axis] = 1 if (table == "rx") == (axis == 0) else -1
-            misfit, bins, error = _fit(deployment, seen - declared, spread, effect)
+            misfit, bins, error, _ = _fit(deployment, seen - declared, spread, effect)
             if misfit < chdtri(spare, _CHANCE) and abs(bins) > _DEVIATIONS * error:
                 unit = (ofdm.delay_bin_s, ofdm.doppler_bin_hz)[axis]
                 digits = 1 - math.floor(math.log10(error * unit))
@@ -66,6 +67,28 @@ def fitting_offsets(scenario: Scenario, frames: Iterator[Replayed]) -> list[Offs
     return sorted(found, key=lambda offset: offset.misfit)
 
 
+def places_by_delay(scenario: Scenario, frames: list[Replayed]) -> Floats | None:
+    """(frames, 3) of one target, if delays and Dopplers alone fix it, and agree on it."""
+    from scipy.special import chdtri
+
+    deployment = _without_angles(scenario)
+    spare = len(frames) * 2 * (deployment.link_count - deployment.dimensions)
+    paths = [one for frame in frames if (one := _paths(deployment, frame))]
+    if spare < 0 or len(paths) < max(len(frames), 1):
+        return None
+    seen, spread = (np.array(one) for one in zip(*paths, strict=True))
+    misfit, _, _, states = _fit(deployment, seen - _declared(scenario), spread, 0 * seen[0])
+    return deployment.in_space(states)[:, :3] if misfit < chdtri(max(spare, 1), _CHANCE) else None
+
+
+def _without_angles(scenario: Scenario) -> Deployment:
+    return replace(Deployment.of(scenario), antennas=())
+
+
+def _declared(scenario: Scenario) -> Floats:
+    return np.concatenate([LinkOffsets(scenario, q).bins for q in range(len(scenario.rx))])
+
+
 def _paths(deployment: Deployment, frame: Replayed) -> tuple[Floats, Floats] | None:
     """The strongest paths' coordinates (L, 2) and their spread (L, 2), if every link has one."""
     links = links_in(frame.grids, frame.pilots.grids())
@@ -73,7 +96,7 @@ def _paths(deployment: Deployment, frame: Replayed) -> tuple[Floats, Floats] | N
     if not all(link.stands_out(path.coherence, _CHANCE) for link, path in pairs):
         return None
     snr = np.array(
-        [link.res * path.coherence / max(1 - path.coherence, 1e-9) for link, path in pairs]
+        [link.samples * path.coherence / max(1 - path.coherence, 1e-9) for link, path in pairs]
     )
     variance = frame.pilots.unit_covariance[deployment.link_tx].diagonal(0, 1, 2) / snr[:, None]
     return np.array([path.coordinates for _, path in pairs]), np.sqrt(variance)
@@ -81,8 +104,8 @@ def _paths(deployment: Deployment, frame: Replayed) -> tuple[Floats, Floats] | N
 
 def _fit(
     deployment: Deployment, seen: Floats, spread: Floats, effect: Floats
-) -> tuple[float, float, float]:
-    """The chi-square, and the offset with its error in bins, for coordinates (frames, L, 2)."""
+) -> tuple[float, float, float, Floats]:
+    """For coordinates (frames, L, 2): the chi-square, the offset and its error, and the states."""
     from scipy.optimize import least_squares
 
     span, size = np.array(deployment.ofdm.shape), deployment.dimensions
@@ -98,7 +121,8 @@ def _fit(
     guess = np.clip(np.r_[np.median(offsets), np.ravel(states)], low, high)
     fit = least_squares(errors, guess, bounds=(low, high), x_scale="jac", max_nfev=40)
     variance = np.linalg.pinv(fit.jac.T @ fit.jac, rcond=1e-14)[0, 0]
-    return 2 * fit.cost, float(fit.x[0]), math.sqrt(variance) if variance > 0 else math.inf
+    error = math.sqrt(variance) if variance > 0 else math.inf
+    return 2 * fit.cost, float(fit.x[0]), error, fit.x[1:].reshape(len(seen), -1)
 
 
 def _first_guess(deployment: Deployment, seen: Floats, effect: Floats) -> tuple[float, Floats]:

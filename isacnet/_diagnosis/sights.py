@@ -7,6 +7,7 @@ import numpy as np
 from isacnet._input.replay import Replay
 from isacnet._preflight import Prepared
 from isacnet_model.arrays import Complexes
+from isacnet_model.geometry import Deployment
 from isacnet_model.units import decibels, watts
 from isacnet_signal.strongest import links_in
 
@@ -17,6 +18,7 @@ _NOT_HEEDED = (
     "On so few REs the receivers cannot tell that from targets too weak to be found, so they went "
     "by the scenario's, and noise may have passed for targets"
 )
+_ARRAYS = "Check each rx.array too: its orientation, spacing, order of elements and calibration"
 _NO_DIRECT_PATH = (
     "A stream is timed by its direct paths, and a link without one gets a wrong delay; if the "
     "radios share a clock and the first frame's start is known, give recording.start_s"
@@ -25,6 +27,8 @@ _NO_DIRECT_PATH = (
 
 def what_is_seen(prepared: Prepared, mostly_weak: bool) -> str:
     echoes, scenario = prepared.echoes, prepared.job.scenario
+    has_outside_arrays = Deployment.of(scenario).has_arrays and (echoes or prepared.job.traced)
+    arrays = f". {_ARRAYS}" * bool(has_outside_arrays)
     if echoes is None and mostly_weak:
         return (
             "Noise alone would often score as high: the echoes are too weak for this network, or "
@@ -34,12 +38,12 @@ def what_is_seen(prepared: Prepared, mostly_weak: bool) -> str:
         return (
             "The links disagree, or hold paths that no estimate explains: look at the targets' "
             "heights, fusion.max_targets, the stations' offsets and radios, and static paths"
-        )
+        ) + arrays
     if not mostly_weak:
         seen = (
             "The links hold echoes, but these disagree or leave much unexplained: check the "
             "stations' positions, heights, order and clocks, and that [ofdm] is the radios'"
-        )
+        ) + arrays
     elif _shows_paths(echoes, in_time=False):
         keys = "sensing.area_m, sensing.max_speed_mps, [ofdm] and the stations' clocks"
         seen = f"The pilots are heard, but little lies within the search: check {keys}"

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from isacnet._diagnosis.offsets import fitting_offsets
+from isacnet._diagnosis.poses import poses_seen, usual_mistakes
 from isacnet._diagnosis.trials import Changes
 from isacnet._input.replay import Replay
 from isacnet._preflight import Prepared
@@ -36,12 +37,16 @@ def suspects(prepared: Prepared, some_poor: bool) -> Iterator[Suspect]:
     more_targets = _more_targets(scenario) if some_poor else ()  # they cannot mend a weak fit
     if echoes is not None:
         readings = list(_readings(scenario, echoes))
+        poses = poses_seen(scenario, echoes.read())
+        yield from (Suspect(*pose) for pose in poses or ())
         yield from (*readings, *static)
         if scenario.recording.noise == "scenario":  # on few REs, receivers overlook a few dB
             cause = "the unit, or a noise that is not the scenario's"
             yield Suspect(cause, {"recording.noise": "measured"})
         yield from _offsets(scenario, echoes)
         yield from more_targets
+        if poses is None:
+            yield from (Suspect(*pose) for pose in usual_mistakes(scenario, is_recording=True))
         yield from (reading.joined(paths) for paths in static for reading in readings)
         return
     # What the scenario does not emulate is not tried, so that a sweep of the SNR tries nothing.
@@ -53,6 +58,8 @@ def suspects(prepared: Prepared, some_poor: bool) -> Iterator[Suspect]:
         yield Suspect("the stations' clock or carrier offsets", changes)
     if traced or len(scenario.target) > scenario.fusion.max_targets:
         yield from more_targets
+    if traced:
+        yield from (Suspect(*pose) for pose in usual_mistakes(scenario, is_recording=False))
     if scenario.channel.waveform == "time":
         remark = " That only leaves it out; see ofdm.cp_ratio and ofdm.spacing_hz."
         yield Suspect("interference between REs", {"channel.waveform": "re"}, remark)

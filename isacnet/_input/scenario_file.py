@@ -23,6 +23,7 @@ from isacnet_planner.schemes.catalogue import scheme_of
 EXAMPLES = Path(__file__).parents[1] / "_examples"
 ScenarioSource = Scenario | Mapping[str, Any] | str | PathLike[str] | None
 
+_FOLLOW_THE_GRID = (("ofdm", "frame_period_s"), ("sensing", "max_speed_mps"))  # unless stated
 _FREE_TEXT = {"paths", "ray_resource"}
 
 
@@ -66,6 +67,9 @@ def _load(source: ScenarioSource, overrides: Mapping[str, Any], known: Plugins |
     file: TomlFile | None = None
     if isinstance(source, Scenario):
         content = source.model_dump(mode="json")
+        for table, key in _FOLLOW_THE_GRID:
+            if key not in getattr(source, table).model_fields_set:
+                del content[table][key]
     elif isinstance(source, Mapping):
         content = {}
         for key, value in source.items():

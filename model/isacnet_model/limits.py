@@ -13,6 +13,7 @@ MAX_PLAN_ENTRIES = 2**25  # transmitters x users x REs
 MAX_FFT_POINTS = 65_536
 MAX_PEAKS = 32
 MAX_SEARCH_ENTRIES = 2**25  # links x delay-Doppler cells
+MAX_BEAM_ENTRIES = 2**29  # links x delay-Doppler cells x elements, at 2 bytes or more each
 MAX_SNR_DB = 200  # of any one path or sample; the delay-Doppler maps overflow not far above
 MAX_WARMUP_FRAMES = 50
 MAX_SWEEP_POINTS = 10_000

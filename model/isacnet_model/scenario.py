@@ -1,5 +1,6 @@
 """The scenario file's tables, keys, defaults and ranges. `docs/scenario.md` explains each key."""
 
+import contextlib
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -19,6 +20,7 @@ from pydantic import (
 from isacnet_model import limits
 from isacnet_model.alternatives import WithAlternatives
 from isacnet_model.consistency import check_consistency
+from isacnet_model.errors import InputError
 from isacnet_model.units import SPEED_OF_LIGHT_MPS, decibels, thermal_noise_dbm
 
 
@@ -75,6 +77,12 @@ class Ofdm(Table):
             lost = "delay, and so no position" if info.field_name == "subcarriers" else "velocity"
             raise ValueError(f"must be at least 2: with {count} an echo shows no {lost}")
         return count
+
+    @model_validator(mode="after")
+    def _unstated_period_holds_a_frame(self) -> Self:
+        if "frame_period_s" not in self.model_fields_set:
+            vars(self)["frame_period_s"] = max(self.frame_period_s, self.symbols * self.symbol_s)
+        return self
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -198,6 +206,10 @@ class Sensing(Table, WithAlternatives):
                 "[z_min, z_max], each minimum first; a known height is sensing.target_height_m"
             )
         return area_m
+
+    @property
+    def states_max_speed(self) -> bool:
+        return "max_speed_mps" in self.model_fields_set
 
     @property
     def learns_static_paths(self) -> bool:
@@ -365,7 +377,22 @@ class Scenario(Table):
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
         check_consistency(self)
+        if self.default_speed_aliases:  # then it follows the grid, if the targets allow that
+            slower = self.sensing.model_copy()
+            vars(slower)["max_speed_mps"] = float(f"{self._top_mps(1.8):.4g}")
+            with contextlib.suppress(InputError):
+                check_consistency(self.model_copy(update={"sensing": slower}))
+                vars(self)["sensing"] = slower
         return self
+
+    @property
+    def default_speed_aliases(self) -> bool:
+        return not self.sensing.states_max_speed and self.sensing.max_speed_mps >= self._top_mps(1)
+
+    def _top_mps(self, spare_bins: float) -> float:
+        """The speed whose Dopplers, of either sign, leave so many of the grid's bins free."""
+        ofdm = self.ofdm
+        return (ofdm.symbols - spare_bins) * ofdm.doppler_bin_hz * ofdm.wavelength_m / 4
 
     @property
     def plugins(self) -> dict[tuple[str, str], Any]:

@@ -7,9 +7,11 @@ import pytest
 
 import isacnet
 import textbook
+from array_echoes import echoes, network, path, pilots_for
 from isacnet._checks.search import search_warnings
+from isacnet._diagnosis import trials
 from isacnet._preflight import prepare_run
-from scenarios import example, facing_inwards, stations, with_arrays
+from scenarios import example, facing_inwards, run, stations, with_arrays
 
 SITE = [0, 0, 25]
 AHEAD, ALL_ROUND = [[10, 200], [-80, 80], [40, 160]], [[-80, 80], [-80, 80], [40, 160]]
@@ -81,3 +83,59 @@ def test_keys_of_antennas_that_do_nothing_are_named(changes, keys):
     scenario = isacnet.load_scenario("heights", changes)
     told = "".join(prepare_run(scenario, None, None, False, False).warnings)
     assert told.partition("in this run: ")[2].partition(" (")[0] == keys
+
+
+def test_a_search_with_too_many_beams_is_refused():
+    wide = {"ofdm.subcarriers": 3276, "ofdm.symbols": 4, "ofdm.symbol_period_s": 2e-4}
+    scenario = one_site([[10, 4000], [-80, 80], [40, 160]], rows=32, columns=32)
+    many = {"tx": stations(*([k, 0, 25] for k in range(8)))}
+    with pytest.raises(isacnet.InputError, match=r"rx.array: .* elements of the search"):
+        prepare_run(isacnet.load_scenario(scenario, wide | many), None, None, False, False)
+
+
+def diagnosis(tmp_path, monkeypatch, spoil=lambda echo: echo, direct_db=None, **changes):
+    monkeypatch.setattr(trials, "_BUDGET_S", 100)
+    true = network()
+    echo = echoes(true, 14 if direct_db else 6, 30, direct_db)
+    np.savez(tmp_path / "e.npz", echo=spoil(echo), pilots=pilots_for(true))
+    scenario = isacnet.load_scenario(true, {k.replace("__", "."): v for k, v in changes.items()})
+    return run(scenario, "slf", echoes=tmp_path / "e.npz").summary.warnings[-1]
+
+
+def by_row(echo):
+    echo[:, 0] = echo[:, 0, [0, 2, 4, 6, 1, 3, 5, 7]]
+    return echo
+
+
+def slow(*values):
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
+PITCHED_UP = {
+    "rx__1__array__orientation_deg": [-120, 20, 0],
+    "rx__3__array__orientation_deg": [120, 25, 10],
+}
+REMOVAL = {"sensing__clutter_removal": True, "sensing__warmup_frames": 8, "direct_db": 60}
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"spoil": by_row}, 'recording.element_order = "by-row"'),
+        slow(PITCHED_UP, "a positive pitch points down"),
+        slow(PITCHED_UP | REMOVAL, "a positive pitch points down"),
+        slow({"spoil": np.conj}, "recording.conjugate = true"),
+        slow({"direct_db": 60}, "sensing.clutter_removal = true"),
+        slow({"spoil": lambda echo: echo * path(network(), 1e-7)}, "rx.clock_offset_s = "),
+    ],
+)
+def test_a_doubtful_recording_names_its_cause(tmp_path, monkeypatch, options, words):
+    assert words in diagnosis(tmp_path, monkeypatch, **options)
+
+
+@pytest.mark.slow
+def test_an_array_that_is_turned_by_some_degrees_is_measured(tmp_path, monkeypatch):
+    warning = diagnosis(tmp_path, monkeypatch, rx__1__array__orientation_deg=[-112, -17, 0])
+    (turn,) = re.findall(r"rx.1.array.orientation_deg = \[(.*?)\]", warning)
+    assert np.array(turn.split(","), float) == pytest.approx([-120, -20, 0], abs=0.7)
+    assert "rx.3" not in warning

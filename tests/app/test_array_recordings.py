@@ -116,7 +116,11 @@ def test_an_arrays_channels_are_timed_together_and_keep_their_phases(tmp_path):
         run(scenario, "slf", echoes=files[::-1], pilots=tmp_path / "p.npy")
 
 
-@pytest.mark.parametrize("receivers", [[0, 1, 2], [0], [1], [2]], ids=str)
+@pytest.mark.parametrize(
+    "receivers",
+    [[0], *(pytest.param(one, marks=pytest.mark.slow) for one in ([0, 1, 2], [1], [2]))],
+    ids=str,
+)
 def test_ray_traced_echoes_with_no_truth_yield_both_drones(tmp_path, receivers):
     whole, frames = example("traced-drones", fusion__false_alarm=0.01), 8
     scenario = isacnet.load_scenario(whole, {"rx": [whole.rx[q].model_dump() for q in receivers]})

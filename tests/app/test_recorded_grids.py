@@ -196,6 +196,17 @@ def test_symbols_that_are_not_back_to_back(tmp_path, waveform):
     assert rows.state[0] == pytest.approx(TRUE, abs=0.01)
 
 
+def test_a_snapshot_for_each_packet_takes_one_key(tmp_path):
+    scenario = isacnet.load_scenario(isacnet.load_scenario(), {"ofdm.symbol_period_s": 2.5e-3})
+    result, slower = fused(tmp_path, scenario, echo=ECHO), 1.25 / 120e3 / 2.5e-3
+    states = result.estimates["slf"].state / [1, 1, slower, slower]
+    assert states == pytest.approx(np.tile(TRUE, (5, 1)), abs=0.7)
+    assert "the search ends at 1.2" in " ".join(result.summary.warnings)
+    for key, value in (("ofdm.frame_period_s", 0.01), ("sensing.max_speed_mps", 30)):
+        with pytest.raises(InputError, match=key):
+            fused(tmp_path, isacnet.load_scenario(scenario, {key: value}), echo=ECHO)
+
+
 def test_a_cut_off_v73_file_is_named(tmp_path):
     save_v73(path := tmp_path / "e.mat", echo=ECHO, pilots=PILOTS)
     os.truncate(path, path.stat().st_size // 2)
