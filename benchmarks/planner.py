@@ -37,14 +37,13 @@ area_m = [[-190, 190], [-190, 190]]
 """
 # The public API alone, which both versions have.
 TIMED_PLAN = """
-import json, resource, sys, time
+import json, sys, time
 import cvxpy, isacnet
 
-scenario, planner = isacnet.load_scenario(*json.loads(sys.argv[1])), isacnet.plan
+scenario, planner = isacnet.load_scenario(*json.loads(sys.argv[1])), isacnet.plan  # imports it
 started = time.process_time()
 plan = planner(scenario).summary.plan
-seconds, peak_mb = time.process_time() - started, resource.getrusage(0).ru_maxrss / 1024
-print(json.dumps([seconds, peak_mb, plan.crb, plan.gap, sum(plan.sensing_res)]))
+print(json.dumps([time.process_time() - started, plan.crb, plan.gap, sum(plan.sensing_res)]))
 """
 
 
@@ -139,13 +138,14 @@ def replans() -> None:
 def against_release() -> None:
     with both_versions() as (ours, release, folder):
         (folder / "long.toml").write_text(LONG_FRAME)
-        for label, source in (("paper's scenario", None), ("3276 x 280", "long.toml")):
-            new, old = (version.answer(TIMED_PLAN, source) for version in (ours, release))
+        for label, source, rounds in (("128 x 64", None, 5), ("3276 x 280", "long.toml", 1)):
+            turns = [[v.answer(TIMED_PLAN, source) for v in (ours, release)] for _ in range(rounds)]
+            new, old = np.median(turns, axis=0)
             print(
                 f"{label}, against the release: {old[0] / new[0]:.1f} times the speed "
-                f"({new[0]:.1f} s against {old[0]:.1f}), {new[1]:.0f} MB against {old[1]:.0f}\n"
-                f"  CRB over the release's {new[2] / old[2]:.4f}, gap {new[3]:.2%} against "
-                f"{old[3]:.2%}, {new[4]} sensing REs against {old[4]}",
+                f"({new[0]:.1f} s against {old[0]:.1f})\n"
+                f"  CRB over the release's {new[1] / old[1]:.4f}, gap {new[2]:.2%} against "
+                f"{old[2]:.2%}, {new[3]:.0f} sensing REs against {old[3]:.0f}",
                 flush=True,
             )
 

@@ -25,7 +25,7 @@ def paper_algorithm(problem: Problem) -> tuple[Allocation, float]:
         return replanned
     problem = replace(problem, last=None)
     now = _start(problem)
-    last_crb = np.inf
+    last_crb, notes = np.inf, []
     for number, penalty in enumerate(_PENALTIES / now.power.shape[1], 1):
         report(f"power step {number} of at most {len(_PENALTIES)}")
         powered = power_step(problem, now)
@@ -33,6 +33,7 @@ def paper_algorithm(problem: Problem) -> tuple[Allocation, float]:
         masked = powered and mask_step(problem, powered, penalty)
         if masked is None:
             now = powered or now
+            notes.append(f'"paper" stopped early: a step of its round {number} found no optimum')
             break
         now = masked
         crb = now.value(problem)
@@ -51,7 +52,7 @@ def paper_algorithm(problem: Problem) -> tuple[Allocation, float]:
             'planner.scheme: "paper" stopped at masks on which no powers meet every constraint; '
             'use "optimized", which also says what is possible'
         )
-    return found, _lower_bound(problem)
+    return replace(found, notes=tuple(notes)), _lower_bound(problem)
 
 
 def _replanned(problem: Problem) -> tuple[Allocation, float] | None:

@@ -65,6 +65,7 @@ def make_plan(
             f"{miss}; {place_in_search(scenario, plan.sensing_power_w)}"
             for miss in check_plan(scenario, plan, scheme.meets_limit, state)
         ]
+    notes += allocation.notes
     for name, power in zip(scenario.tx_names, allocation.sensing, strict=True):
         if not power.any():
             notes.append(f"{name} sends no sensing REs in this plan")

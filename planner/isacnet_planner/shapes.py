@@ -7,8 +7,9 @@ converges as fast as a strong one. Costs and multipliers are in those units.
 import numpy as np
 
 from isacnet_model.arrays import Bools, Floats
+from isacnet_planner.few_samples import FewSamples
 from isacnet_planner.problem import Problem
-from isacnet_planner.sidelobes import FewSamples, Sidelobes
+from isacnet_planner.sidelobes import Sidelobes
 
 _STEPS = 20
 # The gradient follows the moments slowly, which allows strides past its curvature's limit.

@@ -1,16 +1,15 @@
 """The sidelobe samples as a linear map of the powers."""
 
 from copy import copy
-from typing import TypeVar
 
 import numpy as np
 
 from isacnet_model.arrays import Bools, Complexes, Floats, Ints
 from isacnet_model.scenario import Scenario
+from isacnet_planner.few_samples import FewSamples, Samples
 from isacnet_planner.lattice import Lattice
 
-Samples = TypeVar("Samples", Bools, Complexes)
-_IN_PLAY = 0.7  # of the limit; the steps of one round move a sample far less than the rest
+_IN_PLAY = 0.7  # of the limit; a lower sample seldom reaches it within one round
 _LEAST_IN_PLAY = 200
 _FFT_COST = 6  # a sample by FFT, in the products of a sum
 
@@ -71,7 +70,7 @@ class Sidelobes:
     def in_play(self, levels: Floats) -> "Sidelobes | FewSamples":
         """The map to the highest samples alone, where that is cheaper than FFTs.
 
-        `levels` (P, B, A) are over the limit.
+        `levels` (P, B, A) are the samples' sizes as shares of the limit.
         """
         flat = levels.reshape(len(levels), -1)
         count = max(int((flat > _IN_PLAY).sum(1).max()), _LEAST_IN_PLAY)
@@ -135,46 +134,3 @@ class Sidelobes:
         np.add(summed, apart, out=parts[:, 0])
         np.multiply(summed - apart, -1j, out=parts[:, 1])
         return parts.view(float).reshape(2 * len(first), 2 * len(second))
-
-
-class FewSamples:
-    """`Sidelobes` for C samples of each transmitter, which have the shape (P, 1, C)."""
-
-    def __init__(
-        self,
-        shape: tuple[int, ...],
-        chosen: Ints,
-        waves: Complexes,
-        to_doppler: Floats,
-        back: Floats,
-    ) -> None:
-        """`chosen` (P, C) are flat in (B, A), and `waves` (P, C, N') weigh the subcarriers."""
-        from scipy import sparse  # slow to load
-
-        count, dopplers, delays = self._shape = shape
-        owner, lines = np.arange(count)[:, None], waves.shape[2]
-        self._places = (owner * dopplers * delays + chosen)[:, None]
-        self._to_doppler, self._from_doppler = to_doppler, back
-        columns = (owner * lines + np.arange(lines))[:, None] * dopplers + chosen[
-            ..., None
-        ] // delays
-        entries = waves.ravel(), columns.ravel(), np.arange(chosen.size + 1) * lines
-        self._matrix = sparse.csr_array(entries, (chosen.size, count * lines * dopplers))
-        self._adjoint = self._matrix.conj().T
-
-    def samples(self, power: Floats) -> Complexes:
-        by_doppler = (power @ self._to_doppler).view(complex)
-        return np.asarray(self._matrix @ by_doppler.ravel()).reshape(self._places.shape)
-
-    def field(self, multipliers: Complexes) -> Floats:
-        parts = np.asarray(self._adjoint @ multipliers.ravel()).view(float)
-        parts = parts.reshape(len(multipliers), -1, len(self._from_doppler))
-        return np.asarray(parts @ self._from_doppler)
-
-    def take(self, values: Samples) -> Samples:
-        return values.take(self._places)
-
-    def spread(self, multipliers: Complexes) -> Complexes:
-        whole = np.zeros(self._shape, complex)
-        whole.put(self._places, multipliers)
-        return whole

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from isacnet_model.plan import summarise_plan
+from isacnet_planner.few_samples import FewSamples
 from isacnet_planner.lattice import Lattice
 from isacnet_planner.planning import make_plan
 from isacnet_planner.problem import Problem
-from isacnet_planner.sidelobes import FewSamples
 
 
 def test_few_samples_on_a_lattice_are_those_of_a_plain_fft(small, problem_of):

@@ -102,6 +102,15 @@ def test_each_step_reaches_cvxpys_optimum(small, monkeypatch, changes, which):
         check_step(scenario, *step)
 
 
+def test_a_step_that_fails_is_told(small, monkeypatch):
+    def failing(problem, last, penalty):
+        return None if penalty * 128 > 0.05 else paper_steps.mask_step(problem, last, penalty)
+
+    monkeypatch.setattr(algorithm, "mask_step", failing)
+    (note,) = make_plan(small((16, 8), rate=3, planner={"scheme": "paper"})).notes
+    assert note == '"paper" stopped early: a step of its round 3 found no optimum'
+
+
 def test_it_refuses_what_would_take_too_long(small, monkeypatch):
     with pytest.raises(InputError, match=r'^planner\.scheme: .* up to 32,768\. Use "optimized"'):
         make_plan(small((3276, 14), planner={"scheme": "paper"}))
@@ -116,4 +125,4 @@ def test_it_plans_the_papers_grid_and_does_no_better_than_ours():
     ours, theirs = (summarise_plan(one, make_plan(one)) for one in scenarios)
     assert ours.crb <= theirs.crb < 1.3 * ours.crb
     assert theirs.sidelobe_db <= -10 and theirs.rate_bps_hz >= 5
-    assert max(theirs.sensing_res) < 150
+    assert max(theirs.sensing_res) < 150 and theirs.notes == []
