@@ -57,7 +57,8 @@ def print_summary(summary: RunSummary | PlanningSummary, folder: Path) -> None:
         print_table(tables.realtime_table(summary))
         if summary.frames_per_second is not None:
             print(
-                f"{summary.frames_per_second:,.0f} frames a second on the {summary.backend} backend"
+                f"{tables.number(summary.frames_per_second)} frames a second "
+                f"on the {summary.backend} backend"
             )
     print(f"Report: {folder / 'report.html'}")
     if isinstance(summary, RunSummary) and (answer := trade_off(summary, read_scores(folder))):
@@ -70,7 +71,7 @@ def print_study(store: Store) -> None:
         points = [point for point in saved if point.part is part]
         if "frontier" in part.figures and part.emulated:
             print_table(study_tables.frontier_table(part, points))
-        elif len(store.manifest.parts) == 1:
+        elif len(store.manifest.parts) == 1 and "objectives" not in part.figures:
             print_table(study_tables.results_table(part, points, _MOST_STUDY_ROWS))
         print_table(study_tables.objectives_table(part, points, _MOST_STUDY_ROWS))
     counts = Counter[str](outcome.status for _, outcome in sorted(store.outcomes.items()))

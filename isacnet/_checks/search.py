@@ -81,7 +81,7 @@ def search_warnings(scenario: Scenario) -> list[str]:
     warnings += [
         f"the search spans {span:.1f} bins, more than planner.sidelobe_{axis}_bins = {bins}; "
         "sidelobes outside that window are not limited and may be taken for the target"
-        for axis, span, bins in spans
-        if span > bins + 1
+        for (axis, span, bins), period in zip(spans, scenario.ofdm.shape, strict=True)
+        if span > bins + 1 and bins < period // 2  # a window of a whole period leaves none outside
     ]
     return warnings

@@ -50,6 +50,7 @@ def _chart(view: View, shown: Sequence[tuple[list[str], Estimates, Floats]], not
         for column, (axes, (name, unit)) in enumerate(zip(line, _QUANTITIES, strict=True)):
             entries = [axis + column * errors.shape[1] // 2 for axis in view]
             blocks = covariances.take(entries, 1).take(entries, 2)
+            blocks = blocks[np.isfinite(blocks).all((1, 2))]  # a velocity may have no bound
             if count := _draw_cloud(axes, modes[0], errors[:, entries], blocks):
                 outside.append(f"{count} of {modes[0]} in {name}")
             across, up = (f"{'v' * column}{'xyz'[axis]} error ({unit})" for axis in view)
@@ -58,7 +59,7 @@ def _chart(view: View, shown: Sequence[tuple[list[str], Estimates, Floats]], not
     caption = "Each estimate minus the truth, in position and in velocity"
     caption += ". " if view == PLAN_VIEW else ", seen from the side. "
     caption += "Each panel has its own scale."
-    if any(len(covariances) for *_, covariances in shown):
+    if any(np.isfinite(covariances).any() for *_, covariances in shown):
         style.add_legend(figure, [style.key("holds 95% of errors at the bound", **_BOUND)])
         caption += (
             " The ellipse would hold 95% of them, were each frame's Gaussian at its own bound. Its"
@@ -84,7 +85,8 @@ def _draw_cloud(axes: Axes, mode: str, errors: Floats, covariances: Floats) -> i
 def _bounds(scenario: Scenario, plan: Plan, mode: str, rows: Estimates) -> Floats:
     """The bound's covariances (S, 2d, 2d) at true states spread over the run.
 
-    The saved rows hold each bound's trace but not its shape, which is worked out again.
+    The saved rows hold each bound's trace but not its shape, which is worked out again. A block
+    with no bound is NaN.
     """
     known = np.flatnonzero(np.isfinite(rows.position_bound_m + rows.state[:, 0]))
     size = rows.state.shape[1]
@@ -94,8 +96,7 @@ def _bounds(scenario: Scenario, plan: Plan, mode: str, rows: Estimates) -> Float
     most = _MOST_LINK_STATES // (len(scenario.tx) * len(scenario.rx))
     known = np.sort(np.random.default_rng(0).permutation(known)[:most])
     shape = area_maps.bound_at(scenario, plan, mode, rows.truth[known])
-    finite = np.isfinite(shape).all((1, 2))
-    known, shape = known[finite], shape[finite]
+    shape = np.where(np.isfinite(shape), shape, np.nan)
     sizes = np.stack([rows.position_bound_m[known], rows.velocity_bound_mps[known]], -1)
     scale = np.repeat(
         sizes / np.sqrt(np.stack(bounds.block_variances(shape), -1)), size // 2, axis=-1

@@ -18,6 +18,7 @@ _NAMES = {
     "sensing.snr_db": "SNR",
     "downlink.min_rate_bps_hz": "Required rate",
     "planner.sidelobe_db": "Sidelobe limit",
+    "tx.average_power_dbm": "Power",
     "planner.scheme": "Scheme",
     **dict.fromkeys(("tx", "tx.count"), "Transmitters"),
     **dict.fromkeys(("rx", "rx.count"), "Receivers"),

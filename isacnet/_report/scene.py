@@ -25,7 +25,7 @@ _TRUTH: style.Look = {
 _WRONG: style.Look = {"color": style.PURPLE, "markerfacecolor": "none", "zorder": 1.8}
 
 
-def scene_chart(scenario: Scenario, estimates: dict[str, Estimates]) -> Chart:
+def scene_chart(scenario: Scenario, estimates: dict[str, Estimates], title: str = "") -> Chart:
     """From above, and from the side if heights are searched. Modes would overprint each other."""
     figure, views = area_maps.view_figure(scenario)
     found = (mode for mode, rows in estimates.items() if np.isfinite(rows.state).any())
@@ -36,9 +36,10 @@ def scene_chart(scenario: Scenario, estimates: dict[str, Estimates]) -> Chart:
             entries += _draw_estimates(axes, scenario, view, mode, estimates[mode])
     caption = "The stations and the searched area"
     caption += ", from above and from the side." if ELEVATION in views else "."
+    style.set_title(views[PLAN_VIEW], title)
     if mode is not None:
         frames = len(np.unique(estimates[mode].frame[estimates[mode].status != WARMUP]))
-        style.set_title(views[PLAN_VIEW], f"Estimates of {mode} in {frames:,} frames")
+        style.set_title(views[PLAN_VIEW], title, f"Estimates of {mode} in {frames:,} frames")
         caption += f" Each frame adds its targets, and the estimates of {mode} alone."
     style.add_legend(figure, entries)
     return Chart("deployment", figure, caption)
@@ -50,6 +51,7 @@ def draw_deployment(axes: Axes, scenario: Scenario, view: View) -> list[Line2D]:
     (left, right), (bottom, top) = deployment.area_m.take(view, 0)
     corners = [left, right, right, left, left], [bottom, bottom, top, top, bottom]
     entries = area_maps.draw_stations(axes, scenario, view)
+    entries += _draw_boresights(axes, deployment, view)
     entries += axes.plot(*corners, color=style.GREY, linewidth=0.6, label="area")
     for label, marker, places_m in (
         ("user", "+", user_positions_m(scenario)),
@@ -65,6 +67,21 @@ def draw_deployment(axes: Axes, scenario: Scenario, view: View) -> list[Line2D]:
         for site_m, names in sites.items():
             crowding.draw_label(axes, ", ".join(names), *site_m)
     return entries
+
+
+def _draw_boresights(axes: Axes, deployment: Deployment, view: View) -> list[Line2D]:
+    """All are equally long in space, so one that points out of the view looks shorter."""
+    length_m = 0.25 * np.ptp(deployment.area_m, axis=1).max()
+    strokes_m = [
+        (site_m, site_m + length_m * antenna.axes[0], np.full(3, np.nan))
+        for site_m, antenna in zip(deployment.stations_m, deployment.antennas, strict=True)
+        if antenna.elements > 1 or antenna.pattern != "iso"
+    ]
+    if not strokes_m:
+        return []
+    return axes.plot(
+        *np.vstack(strokes_m)[:, view].T, color=style.ORANGE, label="boresight", zorder=1.9
+    )
 
 
 def _draw_estimates(

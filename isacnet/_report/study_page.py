@@ -9,8 +9,11 @@ from isacnet._report import curves, frontier, maps
 from isacnet._report.area_maps import bound_map_charts
 from isacnet._report.fft_size import fft_chart
 from isacnet._report.labels import Sweep, title_of
+from isacnet._report.objectives import objective_charts
 from isacnet._report.page import Block, Chart, Heading, Page
 from isacnet._report.panels import Panel
+from isacnet._report.scene import scene_chart
+from isacnet._results.estimates import estimates_of
 from isacnet._study import tables
 from isacnet._study.cautions import study_warnings
 from isacnet._study.points import MOST_MAPPED_POINTS, SavedPoint, sampled
@@ -51,6 +54,17 @@ def _blocks(store: Store) -> Iterator[Block]:
         yield tables.results_table(part, points)
 
 
+def _scene_charts(sweep: Sweep) -> Iterator[Block]:
+    for number, point in enumerate(sweep.points[:MOST_MAPPED_POINTS], 1):
+        scenario = point.outcome.scenario
+        assert scenario is not None
+        estimates = estimates_of(point.outcome.first_rows, len(scenario.sensing.area_m))
+        chart = scene_chart(scenario, estimates, title_of(point.labels))
+        yield replace(chart, name="scene" + f"-{number}" * (number > 1))
+    if len(sweep.points) > MOST_MAPPED_POINTS:
+        yield f"The scenes are the first {MOST_MAPPED_POINTS} of {len(sweep.points)} points."
+
+
 def _figure(kind: FigureKind, sweep: Sweep, store: Store) -> Iterator[Block]:
     def panel(point: SavedPoint) -> Panel:
         """With repeats, that of the first seed with a result."""
@@ -63,6 +77,10 @@ def _figure(kind: FigureKind, sweep: Sweep, store: Store) -> Iterator[Block]:
     elif kind == "frontier":
         yield from frontier.frontier_charts(sweep)
         yield tables.frontier_table(sweep.part, sweep.points)
+    elif kind == "objectives":
+        yield from objective_charts(sweep)
+    elif kind == "scene":
+        yield from _scene_charts(sweep)
     elif kind == "rmse":
         yield from curves.rmse_charts(sweep)
     elif kind in ("bounds", "crb"):

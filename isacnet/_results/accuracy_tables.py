@@ -41,7 +41,8 @@ def accuracy_table(summary: RunSummary) -> Table:
             mode.velocity_bound_mps or mode.radial_velocity_rmse_mps
         ):
             notes.append(
-                f"{name}: some estimates have no velocity bound, so there is no pooled one."
+                f"{name}: some estimates have no velocity bound, so there is no pooled one. "
+                "Their links saw only part of the velocity, and the rest counts as error."
             )
     notes += _radial_notes(summary) + _fit_notes(summary)
     if any(mode.detection for mode in summary.modes.values()):

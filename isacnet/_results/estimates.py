@@ -41,12 +41,16 @@ class Estimates:
 
 def read_estimates(folder: Path, frames: int) -> dict[str, Estimates]:
     """The first `frames` frames, by mode."""
+    path = folder / "frames.csv"
+    rows = list(takewhile(lambda row: row.frame < frames, read_rows(path, FrameRow)))
+    return estimates_of(rows, read_dimensions(path))
+
+
+def estimates_of(every: list[FrameRow], dimensions: int) -> dict[str, Estimates]:
     by_mode: dict[str, list[FrameRow]] = {}
-    for row in takewhile(
-        lambda row: row.frame < frames, read_rows(folder / "frames.csv", FrameRow)
-    ):
+    for row in every:
         by_mode.setdefault(row.mode, []).append(row)
-    unknown = (np.nan,) * (2 * read_dimensions(folder / "frames.csv"))
+    unknown = (np.nan,) * (2 * dimensions)
     return {
         mode: Estimates(
             frame=np.array([row.frame for row in rows]),

@@ -6,6 +6,7 @@ from isacnet._results import objectives as goals
 from isacnet._results.objectives import FAILED, MET, NOT_JUDGED, UNPROVEN, Goal
 from isacnet._results.summary import Objective, RunSummary
 from isacnet._results.tables import Table, number
+from isacnet_nodes.modes.catalogue import find_built_in
 
 Scored = tuple[Sequence[str], Mapping[str, Objective], float | None]  # labels; last, bit/s
 NAMES = {
@@ -17,9 +18,11 @@ NAMES = {
     goals.VELOCITY: "velocity",
     goals.RADIAL: "radial",
 }
+_LEVELS = {"slf": "A", "profiles": "B", "plf": "C", "objects": "D"}
 _MARKS = {MET + UNPROVEN: "?", FAILED: "!", FAILED + UNPROVEN: "!?"}
 _UNITS = {"share": "%", "p90_m": " m", "p90_mps": " m/s"}
 _NOTES = (
+    "A to D are what a station reports: samples, power profiles, paths or objects. "
     "Missed is of all targets, false drops are empty frames with a detection, and unmatched is of "
     "the detections in frames with targets. Errors are 90th percentiles over the targets that were "
     "not missed.",
@@ -32,9 +35,17 @@ _RADIAL_NOTE = (
 )
 
 
+def with_level(mode: str) -> str:
+    """Such as `C: plf-top8`. A user's mode has no level, and `auto` no one level."""
+    level = find_built_in(mode) and _LEVELS.get(mode.partition("-")[0])
+    return f"{level}: {mode}" if level else mode
+
+
 def objective_table(summary: RunSummary) -> Table:
     modes = summary.modes.items()
-    return table_of(["mode"], [([name], mode.objectives, None) for name, mode in modes])
+    return table_of(
+        ["level: mode"], [([with_level(name)], mode.objectives, None) for name, mode in modes]
+    )
 
 
 def table_of(labels: Sequence[str], scored: Sequence[Scored]) -> Table:

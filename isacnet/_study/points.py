@@ -1,8 +1,9 @@
 """A study's finished points: each seed as it is saved, and each point as it is shown."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
+from isacnet._results.rows import FrameRow
 from isacnet._study.pooling import Tally, pooled_row
 from isacnet._study.scores import Row
 from isacnet._study.study_file import Part
@@ -21,6 +22,7 @@ class Outcome:
     warnings: list[str] = field(default_factory=list)
     scenario: Scenario | None = None
     tallies: list[Tally] = field(default_factory=list)  # one per mode, where seeds are pooled
+    first_rows: list[FrameRow] = field(default_factory=list)  # of the first mode, for a figure
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,8 @@ def pooled(seeds: list[Outcome], repeats: int) -> Outcome:
     cause = next((f"{s.status}: {s.reason}" for s in seeds if s.status != "ok"), "not yet run")
     reason = f"only {len(good)} of {repeats} seeds are pooled; the first other one is {cause}"
     warnings = list(dict.fromkeys(warning for one in good for warning in one.warnings))
-    return Outcome("ok", rows, reason * (len(good) < repeats), warnings, good[0].scenario)
+    reason *= len(good) < repeats
+    return replace(good[0], rows=rows, reason=reason, warnings=warnings, tallies=[])
 
 
 def sampled(points: list[SavedPoint]) -> list[SavedPoint]:

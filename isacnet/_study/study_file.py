@@ -24,7 +24,16 @@ from isacnet_model.scenario import Number, Scenario, Table, Whole
 Model = TypeVar("Model", bound=Table)
 StudySource = Mapping[str, Any] | str | PathLike[str]
 FigureKind = Literal[
-    "rmse", "frontier", "bounds", "crb", "fft-size", "re-maps", "ambiguity", "bound-maps"
+    "rmse",
+    "frontier",
+    "bounds",
+    "crb",
+    "fft-size",
+    "re-maps",
+    "ambiguity",
+    "bound-maps",
+    "objectives",
+    "scene",
 ]
 
 

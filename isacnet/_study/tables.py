@@ -6,7 +6,7 @@ from itertools import compress
 from typing import Any
 
 from isacnet._results.accuracy_tables import FIT_NOTE, OLD_OUTLIERS_NOTE, RADIAL_NOTE
-from isacnet._results.objective_tables import table_of
+from isacnet._results.objective_tables import table_of, with_level
 from isacnet._results.tables import Table, number
 from isacnet._study.objective_columns import objectives_in
 from isacnet._study.points import SavedPoint
@@ -63,12 +63,16 @@ def objectives_table(
 ) -> Table:
     """Empty without detection."""
     scored = [
-        ([*map(label_text, point.labels.values()), row["mode"]], found, row["fronthaul_bps"])
+        (
+            [*map(label_text, point.labels.values()), with_level(row["mode"])],
+            found,
+            row["fronthaul_bps"],
+        )
         for point in points
         for row in point.rows
         if (found := objectives_in(row))
     ]
-    table = table_of([*part.axes, "mode"], scored[:most_rows])
+    table = table_of([*part.axes, "level: mode"], scored[:most_rows])
     if len(scored) > most_rows:
         table.notes.append(
             f"These are the first {most_rows} of {len(scored):,} rows; see results.csv."

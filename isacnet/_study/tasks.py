@@ -6,6 +6,7 @@ import logging
 import tempfile
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -13,8 +14,9 @@ from threadpoolctl import threadpool_limits
 
 from isacnet._emulation import emulate
 from isacnet._preflight import Prepared
+from isacnet._results.rows import FrameRow, read_rows
 from isacnet._study.points import Outcome
-from isacnet._study.pooling import Tally, read_tallies
+from isacnet._study.pooling import read_tallies
 from isacnet._study.scores import Row, mode_rows, read_scores
 from isacnet_model import bounds
 from isacnet_model.errors import RunError
@@ -24,6 +26,8 @@ from isacnet_model.scenario import Scenario
 from isacnet_nodes.job import Job
 from isacnet_nodes.modes.base import BoundContext, Mode
 from isacnet_nodes.modes.checked import blaming, bounded
+
+_SCENE_FRAMES = 8  # that a point keeps for the figure of its scene
 
 
 def plan_task(scenario: Scenario) -> Plan:
@@ -40,18 +44,16 @@ def point_task(job: Job, gap: float | None, emulated: bool, pooled: bool = False
     scenario, plan = job.scenario, job.first_plan
     assert plan is not None
     rows: list[Row] = [{"mode": mode, "frames": 0} for mode in scenario.fusion.modes]
-    warnings = list(plan.notes)
-    tallies: list[Tally] = []
-    if emulated:
-        rows, warnings, tallies = _emulate(job, pooled)
+    outcome = _emulate(job, pooled) if emulated else Outcome("ok", rows, warnings=list(plan.notes))
+    rows = outcome.rows
     with threadpool_limits(1):
         modes = {mode.name: copy.deepcopy(mode) for mode in job.modes}
         shared = _plan_columns(scenario, plan, gap)
         rows = [row | _nominal_columns(scenario, plan, modes[row["mode"]]) | shared for row in rows]
-    return Outcome("ok", rows, warnings=warnings, scenario=scenario, tallies=tallies)
+    return replace(outcome, rows=rows, scenario=scenario)
 
 
-def _emulate(job: Job, pooled: bool) -> tuple[list[Row], list[str], list[Tally]]:
+def _emulate(job: Job, pooled: bool) -> Outcome:
     # The job holds the traced paths, and their file may be on another host.
     channel = job.scenario.channel.model_copy(update={"paths": None})
     fusion = job.scenario.fusion.model_copy(update={"workers": 1})  # a point is one process
@@ -62,6 +64,7 @@ def _emulate(job: Job, pooled: bool) -> tuple[list[Row], list[str], list[Tally]]
         summary = emulate(prepared, Path(name), "inline", None, False, None, snapshot=False).summary
         scores = read_scores(Path(name))
         tallies = read_tallies(Path(name), job.scenario, summary, scores) if pooled else []
+        first_rows = _first_rows(Path(name), job.scenario)
     rows = mode_rows(summary, scores)
     shared = {"frames": summary.frames, "frames_per_second": summary.frames_per_second}
     faulty = {fault.node for fault in job.scenario.fault}
@@ -69,7 +72,15 @@ def _emulate(job: Job, pooled: bool) -> tuple[list[Row], list[str], list[Tally]]
         if event.node not in faulty:  # the numbers would be those of a smaller network
             cause = (event.detail.splitlines() or [event.event])[-1]
             raise RunError(f"{event.node} failed at frame {event.frame}: {cause}")
-    return [row | shared for row in rows], summary.warnings, tallies
+    rows = [row | shared for row in rows]
+    return Outcome("ok", rows, warnings=summary.warnings, tallies=tallies, first_rows=first_rows)
+
+
+def _first_rows(folder: Path, scenario: Scenario) -> list[FrameRow]:
+    start, mode = scenario.warmup_frames, scenario.fusion.modes[0]
+    every = read_rows(folder / "frames.csv", FrameRow)
+    early = takewhile(lambda row: row.frame < start + _SCENE_FRAMES, every)
+    return [row for row in early if row.frame >= start and row.mode == mode]
 
 
 def _plan_columns(scenario: Scenario, plan: Plan, gap: float | None) -> Row:

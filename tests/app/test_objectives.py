@@ -63,7 +63,7 @@ def test_each_objective_counts_its_own_cases(tmp_path):
     assert mode.failures == {"missed": 1}
     assert objective_table(summary).rows == [
         [
-            "slf",
+            "A: slf",
             "25.0 (1/4)!?",
             "33.3 (1/3)!?",
             "25.0 (1/4)!?",
@@ -206,3 +206,5 @@ def test_one_site_meets_its_position_bound_and_its_report_draws(tmp_path):
         assert mode.radial_velocity_rmse_mps < 0.3 < 5 < mode.velocity_rmse_mps
     assert not [warning for warning in result.summary.warnings if "above the bound" in warning]
     assert "radial RMSE" in (tmp_path / "report.html").read_text()
+    position, velocity = isacnet.figures(result)["errors"].axes[:2]
+    assert (len(position.lines), len(velocity.lines)) == (2, 1)  # the dots, and any ellipse
