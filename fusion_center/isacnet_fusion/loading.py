@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from isacnet_fusion.boxes import descend
+from isacnet_fusion.ceilings import ceilings_of
 from isacnet_fusion.evidence import Evidence
 from isacnet_fusion.peak_lists import PeakLists
 from isacnet_fusion.space import Space
@@ -15,6 +16,7 @@ from isacnet_model.scenario import Ofdm
 from isacnet_signal.correlator import Correlator
 from isacnet_signal.kernel_cache import load
 from isacnet_signal.peaks import Peaks
+from isacnet_signal.tables import blank_tables
 from isacnet_signal.window import Window
 
 
@@ -30,6 +32,7 @@ def climb_nothing(columns: int = 1) -> None:
 def descend_nothing(columns: int = 1) -> None:
     evidence = _no_evidence(columns)
     descend(evidence.space.frame, evidence.ceilings, evidence.lists, np.ones(1), 0.0, 1)
+    ceilings_of(blank_tables(1, has_arrays=columns > 1))
 
 
 def climb_angles() -> None:

@@ -4,8 +4,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+import llvmlite.binding as llvm  # type: ignore[import-untyped]
 import numba
 from numba.core.caching import FunctionCache
+from numba.core.compiler import Compiler
 
 from isacnet_signal.kernel_cache import kernel_folder
 
@@ -48,12 +50,27 @@ class _QuickCache(FunctionCache):
             return self._load_overload(signature, context)  # type: ignore[no-untyped-call]
 
 
+class _LeanCompiler(Compiler):
+    """Our loops are short or already vectorised, so more copies of them only take time to build."""
+
+    def compile_extra(self, function: Any) -> Any:
+        self._copy_loops("false")
+        try:
+            return super().compile_extra(function)  # type: ignore[no-untyped-call]
+        finally:
+            self._copy_loops("true")  # the options are the whole process's
+
+    def _copy_loops(self, wanted: str) -> None:
+        for option in ("unroll-runtime", "enable-epilogue-vectorization"):
+            llvm.set_option("isacnet", f"--{option}={wanted}")
+
+
 def compiled(function: Function) -> Function:
     """A kernel that Python calls."""
     config: Any = numba.config
     theirs, config.CACHE_LOCATOR_CLASSES = config.CACHE_LOCATOR_CLASSES, f"{__name__}.Locator"
     try:
-        kernel = numba.njit(**_OPTIONS)(function)  # type: ignore[call-overload]
+        kernel = numba.njit(pipeline_class=_LeanCompiler, **_OPTIONS)(function)  # type: ignore[call-overload]
         if kernel_folder() is not None:
             kernel._cache = _QuickCache(function)  # type: ignore[no-untyped-call]
         return cast(Function, kernel)

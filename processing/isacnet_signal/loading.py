@@ -23,4 +23,5 @@ def scan_nothing() -> None:
 
 
 def resolve_nothing() -> None:
-    resolve_paths(blank_tables(1), 1, np.full(1, -1.0))
+    resolve_paths(blank := blank_tables(1), 1, np.full(1, -1.0))
+    without_paths(blank, np.zeros((1, 1, 2)), np.zeros((1, 1), complex))
