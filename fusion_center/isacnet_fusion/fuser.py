@@ -25,8 +25,6 @@ from isacnet_signal.resolution import SPARE_PATHS
 from isacnet_signal.tables import Tables, tables_of
 from isacnet_signal.window import Window
 
-_SENT = ("content", "heard", "noise_w")
-
 
 class Fuser:
     """Fuses frames sent under one set of pilots.
@@ -38,7 +36,6 @@ class Fuser:
         self.deployment, self.pilots, self.max_targets = deployment, pilots, max_targets
         self._correlator = correlator = Correlator(pilots, Window.of_search(deployment))
         self._space = lru_cache(64)(lambda links: Space(deployment, correlator, np.array(links)))
-        self._latest: tuple[list[Contribution], tuple[Tables, Floats | None]] | None = None
 
     def search(self, received: list[Contribution], threshold: float | None = None) -> Verdict:
         """The most likely targets."""
@@ -121,13 +118,6 @@ class Fuser:
         return [one for one in received if not one.is_readable(self.deployment, self.pilots)]
 
     def _tables(self, space: Space, echoes: list[Contribution]) -> tuple[Tables, Floats | None]:
-        """Modes that deliver the same samples, as `slf-grid` and `slf` do, share the work."""
-        if self._latest is None or not _are_same(self._latest[0], echoes):
-            self._latest = None  # first, to make room
-            self._latest = [*map(_kept, echoes)], self._new_tables(space, echoes)
-        return self._latest[1]
-
-    def _new_tables(self, space: Space, echoes: list[Contribution]) -> tuple[Tables, Floats | None]:
         """With arrays, also the strength below which each link's peaks are not listed."""
         scale = (np.array([one.noise_w for one in echoes]) ** -0.5)[:, self.pilots.tx]
         heard = np.concatenate([one.heard for one in echoes])
@@ -143,17 +133,3 @@ class Fuser:
             )
             parts.append(tables_of(ArrayEchoes(self._correlator, samples, one.receiver, aperture)))
         return with_lists(space, Tables.joined(parts).only(heard), self.max_targets + SPARE_PATHS)
-
-
-def _kept(one: Contribution) -> Contribution:
-    """A user's mode may write its next frame into the same array."""
-    return replace(one, content=one.content.copy()) if one.content.flags.writeable else one
-
-
-def _are_same(ours: list[Contribution], theirs: list[Contribution]) -> bool:
-    return len(ours) == len(theirs) and all(
-        one.receiver == other.receiver
-        and one.content.item(0) == other.content.item(0)
-        and all(np.array_equal(getattr(one, name), getattr(other, name)) for name in _SENT)
-        for one, other in zip(ours, theirs, strict=True)
-    )

@@ -85,6 +85,11 @@ class Site:
     def limits(self) -> Floats:
         return np.stack(search_limits(self.geometry), 1)[self.links]
 
+    @cached_property
+    def middles(self) -> Floats:
+        """(P, 2) the delay and Doppler in the middle of each link's search."""
+        return np.asarray(self.limits.mean(1))
+
 
 @dataclass(frozen=True)
 class Context:

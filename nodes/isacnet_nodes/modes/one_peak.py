@@ -39,7 +39,9 @@ class Kind(BuiltIn):
     def decode(self, payload: bytes, context: Context) -> Reports:
         """A lone peak's strength is in its covariance."""
         pilots = context.pilots
-        reports = read_reports(payload, context.site.periods, context.limits.mean(1), None)
+        reports = read_reports(
+            payload, context.site.periods, context.site.middles[context.heard], None
+        )
         assert reports.covariance is not None
         spread = reports.covariance[:, :2, :2].trace(axis1=1, axis2=2)
         noise = np.maximum(spread - self.rounding(pilots.shape).trace(), 1e-7 * spread)

@@ -27,7 +27,9 @@ class Kind(BuiltIn):
         return pack_reports(context.peaks(samples, self.size), context.site.periods, self.size)
 
     def decode(self, payload: bytes, context: Context) -> Reports:
-        return read_reports(payload, context.site.periods, context.limits.mean(1), self.size)
+        return read_reports(
+            payload, context.site.periods, context.site.middles[context.heard], self.size
+        )
 
     def payload_bytes(self, pilots: Pilots, links: int, aperture: Aperture) -> int:
         return links * report_bytes(self.size, aperture)

@@ -37,6 +37,7 @@ class Receiver:
         self._conditioner = Conditioner(job, index)
         self._plan: NodePlan | None = None
         self._sites: list[Site] = []
+        self._formats: list[dict[int, str]] = []  # by allocation, then by mode
 
     def handle(self, message: Message, size_bytes: int) -> Outbox:
         match message:
@@ -57,15 +58,14 @@ class Receiver:
                 Site(self._deployment, pilots, self._index, self._max_targets, job.scenario.seed)
                 for pilots in plan.pilots
             ]
+            self._formats = [{} for _ in plan.pilots]
+            for index, mode in enumerate(self._modes):
+                if (form := plan.format_of(mode, self._index)) is not None:
+                    self._formats[plan.allocation_of(mode)][index] = form.name
         outbox: Outbox = []
         recorded, conditioner = b"", self._conditioner
         for allocation, site in enumerate(self._sites):
-            formats = {
-                index: form.name
-                for index, mode in enumerate(self._modes)
-                if plan.allocation_of(mode) == allocation
-                and (form := plan.format_of(mode, self._index)) is not None
-            }
+            formats = self._formats[allocation]
             if allocation and not formats:
                 continue
             samples, grid, on_air = self._hear(frame, allocation)
@@ -75,10 +75,14 @@ class Receiver:
             samples, grid, heard = conditioner.condition(
                 site, number, samples, grid, on_air, measures
             )
-            unheard = np.flatnonzero(~heard & (site.pilots.counts > 0) & heard.any()).tolist()
+            links = list(zip(heard.tolist(), site.pilots.counts.tolist(), strict=True))
+            has_any = any(is_heard for is_heard, _ in links)
+            unheard = [
+                p for p, (is_heard, res) in enumerate(links) if has_any and res and not is_heard
+            ]
             for index, form_name in formats.items():
                 mode, payload = self._modes[index], b""
-                if heard.any():
+                if has_any:
                     context = Context(
                         number, heard, site, form_name, grid if mode.needs_grid else None
                     )
@@ -119,5 +123,6 @@ class Receiver:
         )
         # So that a recording shows which transmitters were down.
         flat = grid.reshape(*grid.shape[:-2], -1)
-        flat[..., pilots.indices[~on_air[pilots.tx]]] = 0
+        if not on_air.all():
+            flat[..., pilots.indices[~on_air[pilots.tx]]] = 0
         return flat.take(pilots.indices, -1), grid, on_air

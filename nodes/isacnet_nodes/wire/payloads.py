@@ -80,7 +80,7 @@ def read_reports(data: bytes, periods: Floats, centre: Floats, peaks: int | None
         if not (all(1e-15 < one < 1e18 for one in spread) and cross <= 1e6 * spread[1]):
             raise BadMessage("malformed")
     coordinates = np.zeros((len(packed), peaks or 1, count))
-    coordinates[..., axes] = packed["coordinates"]
+    coordinates[..., axes if len(axes) < count else slice(None)] = packed["coordinates"]
     coordinates *= periods / 2.0**32
     plane, span = coordinates[..., :2], periods[:2]
     plane -= span * np.rint((plane - centre[:, None]) / span)
@@ -89,6 +89,11 @@ def read_reports(data: bytes, periods: Floats, centre: Floats, peaks: int | None
     covariance = factor.reshape(-1, count, count) @ factor.reshape(-1, count, count).mT
     if peaks is None:
         return Reports(coordinates, np.ones((len(packed), 1)), covariance)
-    steps = packed["strength"]
-    strength = (steps > 0) * 10 ** ((steps / _STEPS_PER_DB + _WEAKEST_DB) / 10)
-    return Reports(coordinates, strength, covariance)
+    return Reports(coordinates, _strengths().take(packed["strength"]), covariance)
+
+
+@cache
+def _strengths() -> Floats:
+    """What each count of steps stands for."""
+    steps = np.arange(2**16)
+    return np.asarray((steps > 0) * 10 ** ((steps / _STEPS_PER_DB + _WEAKEST_DB) / 10))
