@@ -45,6 +45,8 @@ def draw(seed, space=None):
     scenario["target"] = _targets(stream("targets"), count, scenario["sensing"])
     scenario["planner"] = _planner(stream("planner"), scheme, ofdm, len(scenario["tx"]))
     scenario |= _downlink(stream("downlink"), radius_m)
+    if stream("has arrays").random() < (0.15 if quick else 0.3):
+        _add_arrays(stream("arrays"), scenario, quick)
     if "false_alarm" in scenario["fusion"] and stream("noise").random() < 0.15:
         scenario["sensing"]["snr_db"], scenario["frames"] = NOISE_ALONE_DB, 10 if quick else 40
     return scenario
@@ -109,6 +111,31 @@ def _stations(rng, space, radius_m, scheme, quick):
         ],
         "rx": [{"position_m": one} for one in positions_m[tx_count - shared :]],
     }
+
+
+def _add_arrays(rng, scenario, quick):
+    """Receivers differ, and may keep one antenna. Sectors face the area; others turn anyhow."""
+    middle_m = np.mean(scenario["sensing"]["area_m"], axis=1)
+
+    def antenna(station):
+        if rng.random() < 0.6:
+            return {"orientation_deg": _rounded(rng.uniform(-180, 180, 3))}
+        x, y = middle_m[:2] - station["position_m"][:2]
+        turn_deg = np.array([np.degrees(np.arctan2(y, x)), -10, 0]) + rng.uniform(-20, 20, 3)
+        return {"orientation_deg": _rounded(turn_deg), "pattern": "tr38901"}
+
+    is_small = quick or scenario["ofdm"]["subcarriers"] > 500
+    shapes = [(2, 2), (1, 4), (2, 1), (1, 1), *([] if is_small else [(2, 4), (3, 3), (4, 4)])]
+    for number, rx in enumerate(scenario["rx"]):
+        rows, columns = _pick(rng, shapes if number else shapes[:2] + shapes[4:])
+        spacing = _pick(rng, ([0.5, 0.5], [0.8, 0.5], [0.4, 0.7]), [4, 1, 1])
+        rx["array"] = {"rows": rows, "columns": columns, "spacing": spacing} | antenna(rx)
+    for tx in scenario["tx"]:
+        tx["antenna"] = antenna(tx)
+    modes = scenario["fusion"]["modes"]
+    if len(modes) > 2 and rng.random() < 0.5:
+        can_locate = scenario["rx"][0]["array"]["rows"] > 1
+        modes[-1] = _pick(rng, ("profiles-q6", "objects-top8"), [1, can_locate])
 
 
 def _sensing(rng, space, radius_m):

@@ -7,6 +7,7 @@ Nothing here comes from the product: a scenario is a plain dict with every defau
 from itertools import product
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 C_MPS = 299_792_458.0
 # In m and m/s. A step turns a phase by under 1e-3 rad, so a central difference is good to 1e-7.
@@ -26,6 +27,36 @@ def _length(vectors):
     return np.sqrt(np.sum(vectors**2, axis=-1))
 
 
+class _Antenna:
+    """By TR 38.901. With no table it is one isotropic element."""
+
+    def __init__(self, place_m, table):
+        table = table or {}
+        self._place_m, self._is_sector = place_m, table.get("pattern") == "tr38901"
+        self._turn = Rotation.from_euler("ZYX", table.get("orientation_deg", [0] * 3), degrees=True)
+        rows, columns = table.get("rows", 1), table.get("columns", 1)
+        up, across = table.get("spacing", (0, 0))
+        local = [
+            (0, (column - (columns - 1) / 2) * across, ((rows - 1) / 2 - row) * up)
+            for column, row in product(range(columns), range(rows))
+        ]
+        self.elements = self._turn.apply(local)  # (K, 3) in wavelengths
+
+    def _towards(self, positions_m):
+        return (positions_m - self._place_m) / _length(positions_m - self._place_m)[:, None]
+
+    def response(self, positions_m):
+        """(K, T)"""
+        return np.exp(2j * np.pi * self.elements @ self._towards(positions_m).T)
+
+    def gain(self, positions_m):
+        """(T,) in power."""
+        x, y, z = self._turn.inv().apply(self._towards(positions_m)).T
+        vertical = np.minimum(12 * ((np.degrees(np.arccos(z)) - 90) / 65) ** 2, 30)
+        horizontal = np.minimum(12 * (np.degrees(np.arctan2(y, x)) / 65) ** 2, 30)
+        return 10 ** (self._is_sector * (8 - np.minimum(vertical + horizontal, 30)) / 10)
+
+
 def unexplained(atoms, signals):
     """What least squares over the columns of `atoms` leaves of `signals`."""
     return signals - atoms @ np.linalg.lstsq(atoms, signals, rcond=None)[0]
@@ -36,7 +67,7 @@ def energy(signals):
 
 
 class Judge:
-    """Signals are lists over the links, each on its sensing REs and in units of the noise."""
+    """Signals are lists over the links, on the elements' sensing REs and in units of the noise."""
 
     def __init__(self, scenario, pilots):
         self.scenario, self.pilots = scenario, pilots.astype(complex)
@@ -45,6 +76,8 @@ class Judge:
         self.axes, self._height_m = len(self.area_m), sensing.get("target_height_m") or 0
         self.tx_m, self.rx_m = _places_m(scenario["tx"]), _places_m(scenario["rx"])
         self._noise_w, self._wavelength_m = _watts(sensing["noise_dbm"]), C_MPS / ofdm["carrier_hz"]
+        self._senders = list(map(_Antenna, self.tx_m, [s.get("antenna") for s in scenario["tx"]]))
+        self._arrays = list(map(_Antenna, self.rx_m, [s.get("array") for s in scenario["rx"]]))
         lit = [p for p, one in enumerate(pilots) if one.any()]
         self.links = list(product(lit, range(len(self.rx_m))))
         self._tx, self._rx = np.transpose(self.links)
@@ -55,6 +88,7 @@ class Judge:
         self._time_s = [m * symbol_s for _, m in self._res]
         self._sent = [one[one != 0] / np.sqrt(self._noise_w) for one in self.pilots]
         self.unit_snr = np.array([energy([self._sent[p]]) for p in self._tx])  # at a gain of 1
+        self.unit_snr *= [len(self._arrays[q].elements) for q in self._rx]
         # The path length in m, and its rate in m/s, that one link resolves.
         self.bins = np.array(
             [
@@ -79,20 +113,29 @@ class Judge:
         return length.real, length.imag * 1e20
 
     def atoms(self, states):
-        """Per link (REs, T): x exp(+j2π f t) exp(-j2π f_n τ), an echo of amplitude 1."""
+        """Per link (K REs, T): x exp(+j2π f t) exp(-j2π f_n τ) exp(+j2π e·r), of amplitude 1."""
         length_m, rate_mps = self.paths(states)
         delay_s, doppler_hz = length_m / C_MPS, -rate_mps / self._wavelength_m
-        return [
+        responses = [one.response(self._in_space(states)[0]) for one in self._arrays]
+        by_re = [
             self._sent[p][:, None]
             * np.exp(
                 2j * np.pi * (np.outer(self._time_s[p], f) - np.outer(self._offset_hz[p], tau))
             )
             for p, tau, f in zip(self._tx, delay_s, doppler_hz, strict=True)
         ]
+        return [
+            (responses[q][:, None] * one).reshape(-1, len(states))
+            for q, one in zip(self._rx, by_re, strict=True)
+        ]
 
     def heard(self, grids):
-        """One frame's grids (Q, N, M) as signals."""
-        return [grids[q][self._res[p]].astype(complex) / self._noise_w**0.5 for p, q in self.links]
+        """One frame's grids (Q, [K,] N, M) as signals."""
+        grids = (
+            grids.reshape(len(grids), -1, *grids.shape[-2:]).astype(complex) / self._noise_w**0.5
+        )
+        counts = [len(one.elements) for one in self._arrays]
+        return [grids[q, : counts[q], *self._res[p]].T.ravel() for p, q in self.links]
 
     def gains(self, truth):
         """(links, T) of power gains: as cross section / (d_tx d_rx)², each d at least 1 m."""
@@ -100,6 +143,8 @@ class Judge:
         tx_m, rx_m = (np.maximum(_length(position - e[:, None]), 1) for e in (self.tx_m, self.rx_m))
         rcs_m2 = 10 ** (np.array([one["rcs_dbsm"] for one in self.scenario["target"]]) / 10)
         gain = rcs_m2 / (tx_m[:, None] * rx_m) ** 2
+        gain *= np.array([one.gain(position) for one in self._senders])[:, None]
+        gain *= np.array([one.gain(position) for one in self._arrays])
         if sensing["link_budget"] == "radar":
             gain *= 10 ** (sensing["antenna_gain_db"] / 10) * self._wavelength_m**2
             gain /= (4 * np.pi) ** 3

@@ -66,7 +66,7 @@ def row_bounds(trial, verdict):
             for mode, rows in trial.rows.items():
                 row = (rows.frame == frame.index) & (rows.target == target)
                 stated = np.r_[rows.position_bound_m[row], rows.velocity_bound_mps[row]]
-                highest = np.inf if re.search("bfp|fft|-ls", mode) else 1 + 1e-4
+                highest = np.inf if re.search("bfp|fft|-ls|profiles", mode) else 1 + 1e-4
                 if len(stated) != 2 or not all(1 - 1e-4 <= r <= highest for r in stated / crb):
                     verdict.faults.append(
                         f"frame {frame.index}: {mode} bounds target {target} by {stated}, "
