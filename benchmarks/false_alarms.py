@@ -14,15 +14,23 @@ RATES = (0.1, 0.01)
 # Transmitters, receivers, axes and frames. Two links cannot fix a state in three dimensions.
 NETWORKS = ((1, 2, 2, 3000), (2, 2, 2, 3000), (4, 4, 2, 1500), (8, 8, 2, 1000))
 NETWORKS += ((1, 3, 3, 2000), (3, 3, 3, 1500), (8, 8, 3, 600))
+# Likewise, and then the rows and columns of each receiver's array.
+WITH_ARRAYS = ((2, 2, 2, 2000, 2, 4), (1, 1, 3, 2000, 4, 4))
+ARRAY_MODES = ("slf", "profiles-q6", "plf-top4", "objects-top4")
 
 
-def noise_only(transmitters, receivers, axes, speed_mps):
+def noise_only(transmitters, receivers, axes, speed_mps, shape=None):
     """Stations on masts around the paper's area."""
     count = transmitters + receivers
     angles = 2 * np.pi * (np.r_[0:count:2, 1:count:2] + 0.25) / count
     sites = [
         {"position_m": [113 * np.cos(a), 113 * np.sin(a), 20 + 5 * np.cos(3 * a)]} for a in angles
     ]
+    for site, angle in (
+        zip(sites[transmitters:], angles[transmitters:], strict=True) if shape else ()
+    ):
+        facing = {"orientation_deg": [np.degrees(angle) - 180, -20, 0], "pattern": "tr38901"}
+        site["array"] = {"rows": shape[0], "columns": shape[1]} | facing
     settings = {
         "tx": sites[:transmitters],
         "rx": sites[transmitters:],
@@ -45,12 +53,17 @@ def over_rate_asked(scenario, mode, frames):
 
 def main():
     print(f"False alarms a frame over the rate asked for, at {RATES[0]} and {RATES[1]}")
-    chosen = [NETWORKS[int(index)] for index in sys.argv[1:]] or NETWORKS
-    for (*network, frames), speed_mps in itertools.product(chosen, (1, 50)):
-        scenario, cells = noise_only(*network, speed_mps), []
-        for mode in MODES if network == [2, 2, 2] else MODES[::2]:
+    every = (*NETWORKS, *WITH_ARRAYS)
+    for one, speed_mps in itertools.product(
+        [every[int(n)] for n in sys.argv[1:]] or every, (1, 50)
+    ):
+        (*network, frames), shape = one[:4], one[4:]
+        if shape and speed_mps == 1:
+            continue
+        scenario, cells = noise_only(*network, speed_mps, shape), []
+        for mode in ARRAY_MODES if shape else MODES if network == [2, 2, 2] else MODES[::2]:
             cells.append("{} {:.2f}, {:.2f}".format(mode, *over_rate_asked(scenario, mode, frames)))
-        title = "{} x {}, {}-D".format(*network)
+        title = "{} x {}, {}-D".format(*network) + f", arrays of {shape}" * bool(shape)
         print(f"  {title}, {speed_mps} m/s, {frames} frames: {'; '.join(cells)}", flush=True)
 
 

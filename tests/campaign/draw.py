@@ -45,7 +45,8 @@ def draw(seed, space=None):
     scenario["target"] = _targets(stream("targets"), count, scenario["sensing"])
     scenario["planner"] = _planner(stream("planner"), scheme, ofdm, len(scenario["tx"]))
     scenario |= _downlink(stream("downlink"), radius_m)
-    if stream("has arrays").random() < (0.15 if quick else 0.3):
+    is_dear = quick and "false_alarm" in scenario["fusion"]  # an array's threshold takes long
+    if stream("has arrays").random() < (0.15 if quick else 0.3) and not is_dear:
         _add_arrays(stream("arrays"), scenario, quick)
     if "false_alarm" in scenario["fusion"] and stream("noise").random() < 0.15:
         scenario["sensing"]["snr_db"], scenario["frames"] = NOISE_ALONE_DB, 10 if quick else 40
@@ -129,9 +130,15 @@ def _add_arrays(rng, scenario, quick):
     for number, rx in enumerate(scenario["rx"]):
         rows, columns = _pick(rng, shapes if number else shapes[:2] + shapes[4:])
         spacing = _pick(rng, ([0.5, 0.5], [0.8, 0.5], [0.4, 0.7]), [4, 1, 1])
-        rx["array"] = {"rows": rows, "columns": columns, "spacing": spacing} | antenna(rx)
+        spacing = [
+            step if count > 1 else 0.5 for step, count in zip(spacing, (rows, columns), strict=True)
+        ]
+        array = {"rows": rows, "columns": columns, "spacing": spacing} | antenna(rx)
+        if rows * columns > 1 or "pattern" in array:
+            rx["array"] = array
     for tx in scenario["tx"]:
-        tx["antenna"] = antenna(tx)
+        if "pattern" in (own := antenna(tx)):
+            tx["antenna"] = own
     modes = scenario["fusion"]["modes"]
     if len(modes) > 2 and rng.random() < 0.5:
         can_locate = scenario["rx"][0]["array"]["rows"] > 1
