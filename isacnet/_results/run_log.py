@@ -90,7 +90,9 @@ class RunLog:
     def add_frames(self, outcomes: list[FrameOutcome]) -> None:
         if self._unsaved and time.monotonic() - self._saved_at >= _SAVE_EVERY_S:
             self._save()
-        for batch in [outcomes] if self._scorer.takes_many else [[one] for one in outcomes]:
+        # A recording keeps up with the rows, so that a kill loses at most one frame of it.
+        together = self._scorer.takes_many and self._recorder is None
+        for batch in [outcomes] if together else [[one] for one in outcomes]:
             frame_rows, link_rows = self._scorer.rows(batch)
             self._links.write(link_rows)
             self._frames.write(frame_rows)
