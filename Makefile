@@ -14,7 +14,7 @@ test: .venv/installed-dev
 	$(BIN)/pytest -q -n 2 --dist loadfile $(ARGS)
 
 test-seeded: .venv/installed-dev
-	$(BIN)/pytest -q -n 2 --dist loadfile -m 'slow and not disruptive' $(ARGS)
+	$(BIN)/pytest -q -n 2 --dist loadfile -m 'slow and not disruptive and not long' $(ARGS)
 
 test-slow: .venv/installed-dev
 	$(BIN)/pytest -q -m slow $(ARGS)

@@ -10,6 +10,7 @@ BENCHMARKS = (
     "pipeline",
     "search",
     "false_alarms",
+    "arrays",
     "growth",
     "network",
     "many_sites",

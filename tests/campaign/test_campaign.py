@@ -10,6 +10,7 @@ from campaign.pooled import add_up, pooled_faults
 
 # Seed 0 alone takes a third of the time of the first thirty.
 QUICK, SLOW = QUICK_SEEDS[1:], (QUICK_SEEDS[0], *SLOW_SEEDS)
+LONG = [pytest.mark.slow, pytest.mark.long]
 
 
 @cache
@@ -18,14 +19,14 @@ def verdict_of(seed):
 
 
 @pytest.mark.parametrize(
-    "seed", [*QUICK, *(pytest.param(seed, marks=pytest.mark.slow) for seed in SLOW)]
+    "seed", [*QUICK, *(pytest.param(seed, marks=LONG) for seed in SLOW)]
 )
 def test_a_scenario_has_no_fault(seed):
     assert not verdict_of(seed).faults
 
 
 @pytest.mark.parametrize(
-    "seeds", [QUICK, pytest.param(SLOW, marks=pytest.mark.slow)], ids=["quick", "slow"]
+    "seeds", [QUICK, pytest.param(SLOW, marks=LONG)], ids=["quick", "slow"]
 )
 def test_what_may_fail_now_and_then_is_rare(seeds):
     figures = add_up(map(verdict_of, seeds))
