@@ -88,7 +88,7 @@ class Contest:
         plan, frames = self._plan("wide.toml"), self._frames(30)
         new, old = self._answers(INLINE, "wide.toml", plan, None, {}, frames, rounds=1)
         print(f"  inline: {old[0] / new[0]:.2f} times ({new[0]:.3f} s against {old[0]:.3f})")
-        (new,), (old,) = self._answers(ON_RAY, "wide.toml", plan, [None], frames, rounds=1)
+        (new,), (old,) = self._answers(ON_RAY, "wide.toml", plan, [None], 3 * frames, rounds=1)
         print(f"  on Ray: {new / old:.2f} times ({new:.2f} frames a second against {old:.2f})")
 
     def start(self):

@@ -18,16 +18,12 @@ def verdict_of(seed):
     return verdict_on(draw(seed))
 
 
-@pytest.mark.parametrize(
-    "seed", [*QUICK, *(pytest.param(seed, marks=LONG) for seed in SLOW)]
-)
+@pytest.mark.parametrize("seed", [*QUICK, *(pytest.param(seed, marks=LONG) for seed in SLOW)])
 def test_a_scenario_has_no_fault(seed):
     assert not verdict_of(seed).faults
 
 
-@pytest.mark.parametrize(
-    "seeds", [QUICK, pytest.param(SLOW, marks=LONG)], ids=["quick", "slow"]
-)
+@pytest.mark.parametrize("seeds", [QUICK, pytest.param(SLOW, marks=LONG)], ids=["quick", "slow"])
 def test_what_may_fail_now_and_then_is_rare(seeds):
     figures = add_up(map(verdict_of, seeds))
     notes = [f"seed {seed}, {note}" for seed in seeds for note in verdict_of(seed).notes]
