@@ -51,6 +51,9 @@ def survey(
     paths = LinkPaths.none(len(tables.tx), most, 4)
     links: Ints = np.arange(len(tables.tx))
     for _ in range(most):
+        if (is_full := paths.present == most).any():
+            # Sidelobes of a path that hid in another's lobe may have taken all the room.
+            _drop_needless(tables, paths, is_full * profiles.strength[:, 0] / _CLEAR)
         # Below that, what is left may be the sidelobe of a path that was not tried.
         doubtful = _SIDELOBE * profiles.strength[:, TRIED_PEAKS - 1]
         added = _add_paths(tables, paths, links, np.maximum(threshold, doubtful))

@@ -205,3 +205,21 @@ def test_a_run_with_mixed_receivers_meets_the_bound_in_every_kind_of_mode():
     summary = run(scenario, *modes, "objects-top1", "profiles-q6", plan=None).summary
     for name, mode in summary.modes.items():
         assert over_bound(mode) == pytest.approx((1, 1), abs=0.25), name
+
+
+def test_a_path_that_hides_in_anothers_lobe_is_not_crowded_out_by_its_sidelobes():
+    network, rng = (
+        Network(facing_inwards(1, 4)[0], targets=2, **LONE_SITE),
+        np.random.default_rng(0),
+    )
+    site, pilots, lost = network.sites[0], network.pilots, 0
+    for _ in range(150):
+        true = np.append(site.limits[0].mean(0), (0, 0)) + rng.uniform(-0.5, 0.5, 4)
+        true = true + np.array([np.zeros(4), rng.uniform(0.3, 1.1, 4) * rng.choice([-1, 1], 4)])
+        amplitude = 500 / np.sqrt(pilots.total_power_w[0]) * np.exp(7j * rng.random(2))
+        by_re = np.exp(1j * true[:, :2] @ pilots.turn.T) * pilots.values
+        echo = site.aperture.steering(true[:, 2:]).T * amplitude @ by_re
+        samples = (echo + complex_noise(rng, site.shape, 1.0)) * network.geometry.noise_w**0.5
+        found = Context(0, network.heard, site, "").peaks(samples, 2).coordinates[0]
+        lost += np.abs(found[:, None] - true)[..., :2].max(-1).min(0).max() > 0.05
+    assert lost <= 2
