@@ -1,6 +1,7 @@
 """Pictures of a plan: who uses each RE at what power, and the ambiguity surface."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from isacnet_model.plan import Plan
 from isacnet_model.scenario import Scenario
 
 _MOST_CELLS = 300  # along a side; more would fall between the pixels
+_CORNER_CELLS = 60
 _DATA_COLOUR = "#e2e2e2"
 _SMALLEST_PT, _MOST_COVERED = 2.4, 0.3  # a sensing RE's side, and what all may cover of a panel
 _POOLED = " Neighbouring cells are merged to fit, and the largest of them is shown."
@@ -24,6 +26,7 @@ _POOLED = " Neighbouring cells are merged to fit, and the largest of them is sho
 
 def allocation_chart(plan: Plan) -> Chart:
     figure, ((use,), (power,)) = style.new_figure(2, 1, 3.7, sharex=True)
+    whole, plan = plan, _legible_part(plan)
     is_enlarged = _draw_use(use, plan, 1)
     power_w = _pooled(plan.sensing_power_w.sum(0) + plan.data_power_w.sum((0, 1)))
     level_dbm = 10 * np.ma.log10(power_w) + 30
@@ -34,7 +37,7 @@ def allocation_chart(plan: Plan) -> Chart:
     power.set(xlabel="Subcarrier", ylabel="OFDM symbol", title="Power")
     style.add_legend(figure, _use_keys([plan]))
     caption = "What each resource element (RE) is used for, and its power."
-    return Chart("re-map", figure, caption + _size_note([plan], is_enlarged))
+    return Chart("re-map", figure, caption + _size_note([whole], is_enlarged))
 
 
 def use_chart(name: str, panels: Sequence[Panel]) -> Chart:
@@ -42,7 +45,7 @@ def use_chart(name: str, panels: Sequence[Panel]) -> Chart:
     figure, grid = panel_grid(len(panels), columns, shape, "Subcarrier", "OFDM symbol")
     is_enlarged = False
     for axes, (title, _, plan) in zip(grid, panels, strict=True):
-        is_enlarged |= _draw_use(axes, plan, columns)
+        is_enlarged |= _draw_use(axes, _legible_part(plan), columns)
         style.set_title(axes, title)
     hide_repeated_ticks(grid)
     plans = [plan for _, _, plan in panels]
@@ -77,6 +80,20 @@ def ambiguity_chart(name: str, panels: Sequence[tuple[str, Scenario, Floats]]) -
 def _layout(count: int) -> tuple[int, float]:
     """The columns, and a panel's height over its width."""
     return (1, 0.45) if count <= 3 else (2, 0.72)
+
+
+def _legible_part(plan: Plan) -> Plan:
+    """A corner of the grid, where merging its cells would hide one transmitter under another."""
+    senses = plan.sensing_power_w > 0
+    if max(senses.shape[1:]) <= _MOST_CELLS:
+        return plan
+    sharing = sum(_pooled(own.astype(float)) for own in senses)
+    corner = np.s_[..., :_CORNER_CELLS, :_CORNER_CELLS]
+    if np.mean(sharing > 1) < _MOST_COVERED or not senses[corner].any():
+        return plan
+    return replace(
+        plan, sensing_power_w=plan.sensing_power_w[corner], data_power_w=plan.data_power_w[corner]
+    )
 
 
 def _tx_colours(plan: Plan) -> Sequence[str]:
@@ -133,6 +150,8 @@ def _pooled(values: Floats) -> Floats:
 
 
 def _size_note(plans: Sequence[Plan], is_enlarged: bool) -> str:
-    if any(max(plan.sensing_power_w.shape[1:]) > _MOST_CELLS for plan in plans):
-        return " Neighbouring REs are merged to fit, so sensing looks denser than it is."
-    return " Sparse sensing REs are drawn larger than they are." * is_enlarged
+    parts = list(map(_legible_part, plans))
+    note = " Of a dense mask, only the first REs are shown." * (parts != list(plans))
+    if any(max(part.sensing_power_w.shape[1:]) > _MOST_CELLS for part in parts):
+        return note + " Neighbouring REs are merged to fit, so sensing looks denser than it is."
+    return note + " Sparse sensing REs are drawn larger than they are." * is_enlarged

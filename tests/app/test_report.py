@@ -287,3 +287,11 @@ def test_every_figure_of_a_study_takes_any_sweep_and_keeps_text_as_text(tmp_path
     (tmp_path / "out/points/point-00000.json").unlink()
     write_report(tmp_path / "out")
     assert "only 2 of the 3 points are done" in Html(tmp_path / "out").text
+
+
+def test_a_dense_comb_on_a_wide_grid_shows_every_transmitter():
+    power_w = (np.indices((3276, 14)).sum(0) % 4 == np.arange(3)[:, None, None]) * 1e-3
+    nothing = np.zeros((3, 0, 3276, 14))
+    chart = maps.allocation_chart(isacnet.Plan(power_w, nothing, nothing, "comb"))
+    assert len(np.unique(chart.figure.axes[0].images[0].get_array())) == 4
+    assert "only the first REs" in chart.caption

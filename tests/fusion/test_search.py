@@ -11,7 +11,9 @@ from isacnet_fusion.box_scores import CEILING, HALF
 from isacnet_fusion.detection import measured_threshold
 from isacnet_fusion.estimate import Estimate, Verdict
 from isacnet_fusion.search import search
-from isacnet_signal import resolution, summits, tables
+from isacnet_model.geometry import Deployment
+from isacnet_nodes.roles.kernels import load_kernels
+from isacnet_signal import path_climb, summits, tables
 from scenarios import example, lopsided, paper, run, stations
 
 
@@ -138,9 +140,12 @@ def test_no_kernel_is_compiled_in_the_middle_of_a_run():
     """That would keep a node silent for long enough to be given up on."""
     targets = [{"position_m": [40, 35]}, {"position_m": [-20, 5], "velocity_mps": [9, 0]}]
     scenario = paper(frames=3, target=targets, fusion={"max_targets": 3, "false_alarm": 0.3})
-    run(scenario, "slf-bfp8", "plf-ls", "plf-top1", "plf-fft2048", "auto")
     kernels = (boxes._descend, ceilings._build, climb._climb, summits._find, tables._subtract)
-    assert [len(one.signatures) for one in (*kernels, resolution._climb_paths)] == [1] * 6
+    kernels += (path_climb._climb_paths,)
+    load_kernels(Deployment.of(scenario), (), fuses=True)
+    loaded = [len(one.signatures) for one in kernels]  # other tests may have added the arrays'
+    run(scenario, "slf-bfp8", "plf-ls", "plf-top1", "plf-fft2048", "auto")
+    assert min(loaded) >= 1 and [len(one.signatures) for one in kernels] == loaded
 
 
 def test_a_top_with_one_link_on_a_sidelobe_does_not_hide_the_true_one_beside_it():
