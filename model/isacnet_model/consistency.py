@@ -33,7 +33,7 @@ def _check_grid(scenario: Any) -> None:
         f"ofdm.subcarriers x ofdm.symbols: {ofdm.res:,} REs; the limit is {limits.MAX_RES:,}",
     )
     for number, rx in enumerate(scenario.rx, 1):
-        elements = rx.array.rows * rx.array.columns if rx.array else 1
+        elements = rx.elements
         _require(
             elements <= limits.MAX_ELEMENTS and elements * ofdm.res <= limits.MAX_FRAME_SAMPLES,
             f"rx.{number}.array: {elements:,} elements on {ofdm.res:,} REs; the limits are "

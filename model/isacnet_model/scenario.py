@@ -160,6 +160,10 @@ class Rx(Station):
     deadline_s: Seconds | None = None
     queue_messages: Whole | None = Field(default=None, ge=1, le=10_000)
 
+    @property
+    def elements(self) -> int:
+        return self.array.rows * self.array.columns if self.array else 1
+
 
 class User(Table):
     position_m: Vector
@@ -410,7 +414,7 @@ class Scenario(Table):
     @property
     def most_elements(self) -> int:
         """At one receiver."""
-        return max(rx.array.rows * rx.array.columns if rx.array else 1 for rx in self.rx)
+        return max(rx.elements for rx in self.rx)
 
     @property
     def node_names(self) -> list[str]:
