@@ -22,6 +22,16 @@ def stations(*positions_m):
     return [{"position_m": position_m} for position_m in positions_m]
 
 
+_N, _M = np.indices((128, 64))
+# On the paper's network: the first transmitter's REs, and the bounds in m and m/s.
+SPLIT_BOUNDS = [
+    (_M < 32, 0.212260, 0.409137),
+    (_N < 64, 0.410503, 0.207319),
+    (_M % 2 == 0, 0.210744, 0.205174),
+    (_N % 2 == 0, 0.210761, 0.205099),
+    ((_N // 64 + _M // 32) % 2 == 0, 0.225089, 0.219573),
+]
+
 ANYWHERE = [
     {"position_m": [0, 0], "position_spread_m": [70, 70], "velocity_spread_mps": [21, 21]},
 ]

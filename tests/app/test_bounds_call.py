@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import isacnet
+from scenarios import SPLIT_BOUNDS
 
 N, M = np.indices((128, 64))
 
@@ -16,13 +17,7 @@ def halves(first):
 
 @pytest.mark.parametrize(
     ("first", "position_m", "velocity_mps"),
-    [
-        (M < 32, 0.212260, 0.409137),
-        (N < 64, 0.410503, 0.207319),
-        (M % 2 == 0, 0.210744, 0.205174),
-        (N % 2 == 0, 0.210761, 0.205099),
-        ((N // 64 + M // 32) % 2 == 0, 0.225089, 0.219573),
-    ],
+    SPLIT_BOUNDS,
 )
 def test_the_papers_network(first, position_m, velocity_mps, caplog):
     found = isacnet.bounds("default", halves(first))

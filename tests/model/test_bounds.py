@@ -9,7 +9,7 @@ from isacnet_model.geometry import Deployment
 from isacnet_model.link_budget import LinkBudget, nominal_state
 from isacnet_nodes.modes.base import BoundContext
 from isacnet_nodes.modes.catalogue import built_in
-from scenarios import example, paper, random_powers, stations
+from scenarios import SPLIT_BOUNDS, example, paper, random_powers, stations
 
 N, M = np.indices((128, 64))
 BUDGET_W = 10**1.3
@@ -17,13 +17,7 @@ BUDGET_W = 10**1.3
 
 @pytest.mark.parametrize(
     ("tx1", "position_m", "velocity_mps"),
-    [
-        (M < 32, 0.212260, 0.409137),
-        (N < 64, 0.410503, 0.207319),
-        (M % 2 == 0, 0.210744, 0.205174),
-        (N % 2 == 0, 0.210761, 0.205099),
-        ((N // 64 + M // 32) % 2 == 0, 0.225089, 0.219573),
-    ],
+    SPLIT_BOUNDS,
     ids=["tdb", "fdb", "tdi", "fdi", "quadrants"],
 )
 def test_reference_bounds(tx1, position_m, velocity_mps):
