@@ -22,6 +22,7 @@ _SAME_SHARE = 1e-5  # of an amplitude: room for single precision
 class PilotFile:
     def __init__(self, file: ArrayFile, scenario: Scenario) -> None:
         self._file, self._array = file, GridArray(file, "pilots", scenario, of_pilots=True)
+        self.is_unfinished = file.is_unfinished
         self.subcarriers, sets = self._array.subcarriers, self._array.frames
         self.frames = None if sets == 1 or FROM_FRAME in file else sets  # None is any number
         self._terms = [1] * (sets - 1)  # in frames, of all sets but the last

@@ -36,7 +36,8 @@ class StreamFile:
         self._receivers = [
             _Receiver(stream, q, pilots, scenario, most_frames) for q, stream in enumerate(streams)
         ]
-        self.frames = max(receiver.frames for receiver in self._receivers)
+        # A frame goes to one stream after another, so a killed writer may leave it in only some.
+        self.frames = (min if pilots.is_unfinished else max)(one.frames for one in self._receivers)
         self.is_self_timed = any(receiver.track for receiver in self._receivers)
         self.warnings = [w for one in self._receivers for w in one.warnings(self.frames)]
 

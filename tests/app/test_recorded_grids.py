@@ -16,6 +16,7 @@ import radio
 from isacnet import InputError
 from isacnet._input import array_file, array_stores
 from isacnet._input.replay import Replay, Sources
+from isacnet._results.recording import Recorder
 from radio import PILOTS, TRUE
 from scenarios import example, over_bound, paper, run
 
@@ -214,6 +215,20 @@ def test_a_cut_off_v73_file_is_named(tmp_path):
         read(path)
 
 
+@pytest.mark.parametrize("written", [0, 0.5])
+def test_a_frame_that_reached_only_some_streams_is_left_out(tmp_path, monkeypatch, written):
+    monkeypatch.setattr(Recorder, "close", lambda self: None)  # as a kill leaves it
+    scenario = paper(frames=3, recording={"format": "sigmf"})
+    live = run(scenario, "plf", record=True, out=tmp_path).estimates["plf"]
+    data = tmp_path / "echoes-rx2.sigmf-data"
+    period, length = round(0.01 * 128 * 120e3), 64 * 160
+    os.truncate(data, 8 * (2 * period + int(written * length)))
+    again = run(paper(), "plf", echoes=tmp_path / "echoes.sigmf-collection")
+    assert again.estimates["plf"].state == pytest.approx(live.state[:2], abs=0.05)
+    assert not again.summary.warnings
+
+
+@pytest.mark.disruptive
 @pytest.mark.parametrize(
     ("form", "name"),
     [

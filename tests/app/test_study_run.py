@@ -190,6 +190,7 @@ def test_ray_gives_the_same_numbers_and_outlives_its_workers(write, tmp_path, mo
 
 
 @pytest.mark.slow
+@pytest.mark.disruptive
 @pytest.mark.parametrize(
     ("backend", "stop"),
     [
