@@ -12,10 +12,10 @@ import isacnet
 MODES = ("slf", "slf-bfp3", "plf", "plf-fft512", "plf-top4")
 RATES = (0.1, 0.01)
 # Transmitters, receivers, axes and frames. Two links cannot fix a state in three dimensions.
-NETWORKS = ((1, 2, 2, 3000), (2, 2, 2, 3000), (4, 4, 2, 1500), (8, 8, 2, 1000))
-NETWORKS += ((1, 3, 3, 2000), (3, 3, 3, 1500), (8, 8, 3, 600))
+NETWORKS = ((1, 2, 2, 4000), (2, 2, 2, 4000), (4, 4, 2, 4000), (8, 8, 2, 3000))
+NETWORKS += ((1, 3, 3, 4000), (3, 3, 3, 3000), (8, 8, 3, 2000))
 # Likewise, and then the rows and columns of each receiver's array.
-WITH_ARRAYS = ((2, 2, 2, 2000, 2, 4), (1, 1, 3, 2000, 4, 4))
+WITH_ARRAYS = ((2, 2, 2, 3000, 2, 4), (1, 1, 3, 3000, 4, 4))
 ARRAY_MODES = ("slf", "profiles-q6", "plf-top4", "objects-top4")
 
 

@@ -129,6 +129,16 @@ def test_thresholds_are_right_for_scores_of_a_known_law(rate, links, cells):
     assert 0.5 < min(ratios) < max(ratios) < 2
 
 
+@pytest.mark.parametrize("law", [stats.norm(20, 3), stats.lognorm(0.8, 12), stats.rayleigh(5, 4)])
+def test_thresholds_hold_where_the_scores_follow_another_law(law):
+    def ratio(seed):
+        scores = law.rvs(1000, random_state=seed)
+        alarm = (Estimate(0, 0, 0),)
+        return law.sf(measured_threshold(lambda n, _: Verdict("", alarm, scores[n]), 1000, 0.01))
+
+    assert 0.0075 < np.median([ratio(seed) for seed in range(16)]) < 0.0135
+
+
 def test_one_report_modes_give_the_false_alarms_asked_for():
     noise = paper(frames=400, sensing={"snr_db": -100}, fusion={"false_alarm": 0.1})
     for name, mode in run(noise, "plf", "plf-fft512-ls").summary.modes.items():
