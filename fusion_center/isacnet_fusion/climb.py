@@ -1,6 +1,7 @@
 """From a start to the nearest maximum of the likelihood: Fisher scoring in a trust region."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from isacnet_model.arrays import Floats, Ints
 from isacnet_signal.compiled import compiled, inner
 from isacnet_signal.link_fit import LinkFit
 from isacnet_signal.newton import MOST_STEPS, is_settled, solve_step
-from isacnet_signal.tables import Tables
+from isacnet_signal.tables import Tables, blank_tables
 
 # Lengths are in the fit's metric. In it a main lobe ends at 1.4 to 2.6, and the next peak is at
 # 2.8 or more.
@@ -59,20 +60,29 @@ def climb(
     """
     (_, targets, size), axes = starts.states.shape, tables.coordinate_count
     fit = Fit.room_for(len(frame.ends), targets, size, axes)
+    scratch, room = _workspace(targets, size, axes, reports.strength.shape[1])
+    if tables.profiles is not None:
+        scratch = scratch._replace(link=LinkFit.room_for(targets, tables))
+    _climb(frame, tables, reports, starts, float(at_least), float(margin), most, fit, scratch, room)
+    return fit
+
+
+@lru_cache(64)
+def _workspace(targets: int, size: int, axes: int, peaks: int) -> tuple[Scratch, _Room]:
+    """One serves every climb of its size: a kernel holds the GIL, and leaves nothing in there."""
     scratch = Scratch(
-        LinkFit.room_for(targets, tables),
+        LinkFit.room_for(targets, blank_tables(0)),
         np.empty((axes * targets, size)),
-        np.empty((targets, reports.strength.shape[1], 2)),
+        np.empty((targets, peaks, 2)),
     )
     room = _Room(
-        np.empty_like(fit.information),
-        np.empty_like(fit.gradient),
-        np.empty_like(fit.gradient),
+        np.empty((targets * size, targets * size)),
+        np.empty(targets * size),
+        np.empty(targets * size),
         np.empty(_REMEMBERED_TOPS, int),
         np.empty((_REMEMBERED_TOPS, size, size)),
     )
-    _climb(frame, tables, reports, starts, float(at_least), float(margin), most, fit, scratch, room)
-    return fit
+    return scratch, room
 
 
 @compiled

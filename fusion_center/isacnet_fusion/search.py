@@ -10,7 +10,7 @@ from isacnet_fusion.boxes import descend
 from isacnet_fusion.climb import Starts, climb
 from isacnet_fusion.evidence import Evidence
 from isacnet_fusion.likelihood import Fit
-from isacnet_fusion.peak_lists import LEAST_SQUARES, LIKELIHOOD
+from isacnet_fusion.peak_lists import AGREEMENT, LEAST_SQUARES, LIKELIHOOD
 from isacnet_model.arrays import Floats
 from isacnet_model.pulse import pulse
 
@@ -28,6 +28,7 @@ _MOST_CLIMBS, _MOST_FINE_CLIMBS = 64, 256
 # noise. Else the errors of one strong link's ceilings would outweigh all that the others tell.
 SURE_STRENGTH = 30.0
 _NOISE_PROMISE = 3.0  # per link: noise alone gives the best boxes up to 2.2
+_DISAGREEMENT = 2.5  # per link: a lone target scores about 1 less than its link's own peak
 
 
 @dataclass(frozen=True)
@@ -52,8 +53,9 @@ class Search:
         space, reports, ceilings = evidence.space, evidence.lists, evidence.ceilings
         links, usual = len(space.links), _BEAM[space.dimensions]
         strongest, past_noise = [0.0] * links, SURE_STRENGTH + _NOISE_PROMISE * links
+        peaks = ceilings.highest.tolist() + list(map(max, reports.strength.tolist()))
         if reports.rule == LIKELIHOOD:
-            strongest = ceilings.highest.tolist() + list(map(max, reports.strength.tolist()))
+            strongest = peaks
         weight = np.array([SURE_STRENGTH / max(one, SURE_STRENGTH) for one in strongest])
         if reports.rule == LEAST_SQUARES:  # it has few maxima, and its boxes promise their ceilings
             usual, past_noise = usual // 4, np.inf
@@ -62,6 +64,16 @@ class Search:
         widest = round(max(min(_MOST_LINK_BOXES // links, usual * self.widest), usual))
 
         found, beam = Found(), _FIRST_BEAM
+        # Where every link has a clear peak, the best state is most often the one that claims them
+        # all. Asking for that much rules out nearly every box at once; it holds if it is reached.
+        if not (self.any_will_do or reports.rule == AGREEMENT) and min(peaks) > SURE_STRENGTH / 2:
+            hoped = sum(peaks) - sum(reports.floor.tolist()) - _DISAGREEMENT * links
+            needed = max(at_least, hoped - self.margin)
+            leaves, left_out = descend(space.frame, ceilings, reports, weight, needed, usual)
+            if len(leaves) and left_out == -np.inf:
+                found = self._climb(evidence, leaves, found, at_least, usual)
+                if found.value >= hoped:
+                    return _with_mirror_image(evidence, found, self.margin)
         while True:
             pulse()
             needed = max(at_least, found.value - self.margin)

@@ -19,14 +19,19 @@ from isacnet_model.arrays import Bools, Floats
 _DISTINCT = 5**2  # in variances
 _SHADED = 10  # an image that the antennas' patterns make this much weaker is not believed
 _ALIKE = 0.5  # two paths whose echoes share this much of their power are not resolved
+_MOST_TERMS = 2**16  # rivals x REs that are compared in one go
 
 
 def settle_ties(evidence: Evidence, best: Fit, rivals: Iterable[Floats]) -> tuple[Fit, Bools]:
     """The fit to report, and which of its targets (T,) a rival (T, 2d) leaves in doubt."""
-    space, tied, best = evidence.space, [], with_speed_limit(evidence, best)
-    for states in rivals:
-        if unmatched(best, states).any() and _sound_alike(space, best, states):
-            tied.append(states)
+    space, best = evidence.space, with_speed_limit(evidence, best)
+    others, at_once = list(rivals), max(_MOST_TERMS // len(space.pilots.tx), 1)
+    tied = [
+        states
+        for first in range(0, len(others), at_once)
+        for states in _sounding_alike(space, best, others[first : first + at_once])
+        if unmatched(best, states).any()
+    ]
     for states in tied:
         if _prevails(space, states, best.states):
             best = with_speed_limit(evidence, evidence.refine(states))
@@ -75,16 +80,18 @@ def unmatched(fit: Fit, states: Floats) -> Bools:
     return np.asarray(distances(fit, states).min(1) > _DISTINCT)
 
 
-def _sound_alike(space: Space, fit: Fit, states: Floats) -> bool:
-    """Whether on every link each of `states` (T, 2d) has nearly the echo of one of the fit's."""
-    pilots, theirs = space.pilots, space.deployment.coordinates(states)[:, space.links]
+def _sounding_alike(space: Space, fit: Fit, rivals: list[Floats]) -> list[Floats]:
+    """The rivals (T, 2d) whose every state has, on every link, nearly the echo of a fitted one."""
+    pilots, left = space.pilots, np.arange(len(rivals))
+    theirs = space.deployment.coordinates(np.array(rivals))[:, :, space.links]
     for link, tx in enumerate(space.tx.tolist()):
         own = pilots.spans[tx]
-        offset = theirs[:, link, None] - fit.coordinates[link]
+        offset = theirs[left, :, link, None] - fit.coordinates[link]
         shared = np.exp(1j * offset[..., :2] @ pilots.turn[own].T) @ pilots.power_w[own]
         if space.deployment.has_arrays:
             aperture = space.deployment.apertures[space.deployment.link_rx[space.links[link]]]
             shared *= aperture.steering(offset[..., 2:]).mean(-1)
-        if (np.abs(shared).max(1) ** 2 < _ALIKE * pilots.total_power_w[tx] ** 2).any():
-            return False
-    return True
+        left = left[(np.abs(shared).max(2) ** 2 >= _ALIKE * pilots.total_power_w[tx] ** 2).all(1)]
+        if not len(left):
+            break
+    return [rivals[n] for n in left.tolist()]

@@ -67,6 +67,21 @@ class Correlator:
         """(receivers, P, S) turned back by each link's origin, so that all share the kernel."""
         return np.asarray(self.waveform.conj() * np.exp(-1j * (self.turn * self.origin).sum(-1)))
 
+    def arranged(self, samples: Complexes, receivers: Ints) -> Complexes:
+        """Those receivers' samples (B, R), matched and laid out as the kernel takes them."""
+        matched, places = self._arrangement
+        listed = np.zeros((len(samples), samples.shape[1] + 1), matched.dtype)
+        listed[:, :-1] = samples
+        listed *= matched.take(receivers, 0)
+        return listed.take(places, 1)
+
+    @cached_property
+    def _arrangement(self) -> tuple[Complexes, Ints]:
+        """`matched` as a list (receivers, R + 1) that ends in 0, and the kernel's places in it."""
+        blank, listed = len(self.pilots.tx), np.pad(self.matched[:, self.used], ((0, 0), (0, 1)))
+        places = self.kernel.arrange(np.where(self.used, self.take, blank), blank)
+        return listed.astype(self.kernel.precision), places
+
     @cached_property
     def padded(self) -> "Correlator":
         """The same for maps that are interpolated: with a border."""
@@ -138,9 +153,7 @@ class Echoes:
 
     @cached_property
     def _arranged(self) -> Complexes:
-        correlator = self.correlator
-        matched = self.samples.take(correlator.take, 1) * correlator.matched.take(self.receivers, 0)
-        return correlator.kernel.arrange(matched)
+        return self.correlator.arranged(self.samples, self.receivers)
 
     @property
     def correlation(self) -> Complexes:

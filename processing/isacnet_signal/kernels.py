@@ -10,7 +10,7 @@ from typing import Protocol
 
 import numpy as np
 
-from isacnet_model.arrays import Bools, Complexes, Floats
+from isacnet_model.arrays import Bools, Complexes, Floats, Ints
 from isacnet_signal.chirp import ChirpTransform
 from isacnet_signal.window import Window
 
@@ -18,8 +18,10 @@ _MOST_TONES = 512  # beyond it, finding them takes longer than they save
 
 
 class Kernel(Protocol):
-    def arrange(self, matched: Complexes) -> Complexes:
-        """The samples in the form that the other two methods take."""
+    precision: type  # of the arranged samples
+
+    def arrange(self, places: Ints, blank: int) -> Ints:
+        """Where the samples (P, S) stand in a list, in the form that the other methods take."""
 
     def on_cells(self, arranged: Complexes) -> Complexes:
         """c (B, P, D, V) on the window's cells."""
@@ -62,14 +64,16 @@ def _tones(turn: Floats, window: Window, precision: type) -> tuple[Complexes, Co
 
 
 class ListKernel:
+    precision: type = complex
+
     def __init__(self, turn: Floats, window: Window, precision: type) -> None:
         self._delay_steering = _steering(turn[..., 0], window.offsets[0], precision).mT.copy()
         self._doppler_steering = _steering(turn[..., 1], window.offsets[1], precision)
         self._turn = np.ascontiguousarray(turn.mT)
         self._moments = np.concatenate([np.ones_like(turn[..., :1]), -1j * turn], -1)
 
-    def arrange(self, matched: Complexes) -> Complexes:
-        return matched[..., None]
+    def arrange(self, places: Ints, blank: int) -> Ints:
+        return places[..., None]
 
     def on_cells(self, arranged: Complexes) -> Complexes:
         by_doppler = arranged.astype(self._doppler_steering.dtype) * self._doppler_steering
@@ -92,7 +96,7 @@ class GridKernel:
             turns[p, :, axis] = distinct[0]
             turns[p, : len(distinct), axis] = distinct
         rows, columns = places.max((0, 1)) + 1
-        self._shape = (len(turn), rows, columns)
+        self._shape, self.precision = (len(turn), rows, columns), precision
         cells = (np.arange(len(turn))[:, None] * rows + places[..., 0]) * columns + places[..., 1]
         # Each cell's place among the samples; an empty cell takes the zero that follows them.
         self._sources = np.full(len(turn) * rows * columns, used.size)
@@ -113,10 +117,8 @@ class GridKernel:
             [np.ones_like(self._doppler_rate), self._doppler_rate], 2
         )
 
-    def arrange(self, matched: Complexes) -> Complexes:
-        padded = np.zeros((len(matched), matched[0].size + 1), self._tones.dtype)
-        padded[:, :-1] = matched.reshape(len(matched), -1)
-        return padded.take(self._sources, 1).reshape(-1, *self._shape)
+    def arrange(self, places: Ints, blank: int) -> Ints:
+        return np.append(places, blank)[self._sources].reshape(self._shape)
 
     def on_cells(self, arranged: Complexes) -> Complexes:
         return self._to_delays(arranged @ self._tones) @ self._to_dopplers

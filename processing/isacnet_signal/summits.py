@@ -32,7 +32,17 @@ def scanned_tables(echoes: Echoes) -> Tables:
 
 
 def ml_peaks(echoes: Echoes, count: int = 1) -> Peaks:
-    return peaks_with_covariance(echoes, *summits(scanned_tables(echoes), count))
+    found = _summits_by_count(echoes)
+    if echoes.aperture is not None or count > max(found, default=0):
+        found[count] = summits(scanned_tables(echoes), count)
+    coordinates, strength = found.get(count) or found[max(found)]
+    return peaks_with_covariance(echoes, coordinates[:, :count].copy(), strength[:, :count].copy())
+
+
+@lru_cache(1)
+def _summits_by_count(echoes: Echoes) -> dict[int, tuple[Floats, Floats]]:
+    """A receiver's modes ask in turn. With one antenna, a shorter list starts a longer one."""
+    return {}
 
 
 def summits(

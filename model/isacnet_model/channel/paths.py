@@ -1,6 +1,7 @@
 """Propagation paths, and what they do to an RE."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -63,9 +64,17 @@ class Paths:
 
     def _turned(self, shape: tuple[int, int]) -> tuple[Complexes, Complexes]:
         """Each path's factors by subcarrier (P, N, T) and by symbol (P, M, T), as complex64."""
-        subcarriers, symbols = shape
-        delay_rate = (np.arange(subcarriers) - subcarriers / 2) * (-2j * np.pi / subcarriers)
-        doppler_rate = np.arange(symbols) * (2j * np.pi / symbols)
-        by_subcarrier = np.exp(delay_rate[:, None] * self.coordinates[:, None, :, 0])
-        by_symbol = np.exp(doppler_rate[:, None] * self.coordinates[:, None, :, 1])
-        return by_subcarrier.astype(np.complex64), by_symbol.astype(np.complex64)
+        cycles = _cycles_per_bin(*shape) @ self.coordinates.mT
+        phase = ((cycles - np.rint(cycles)) * (2 * np.pi)).astype(np.float32)
+        turned = np.empty(phase.shape, np.complex64)
+        turned.real, turned.imag = np.cos(phase), np.sin(phase)
+        return turned[:, : shape[0]], turned[:, shape[0] :]
+
+
+@cache
+def _cycles_per_bin(subcarriers: int, symbols: int) -> Floats:
+    """(N + M, 2) how delay turns each subcarrier, and then how Doppler turns each symbol."""
+    cycles = np.zeros((subcarriers + symbols, 2))
+    cycles[:subcarriers, 0] = 0.5 - np.arange(subcarriers) / subcarriers
+    cycles[subcarriers:, 1] = np.arange(symbols) / symbols
+    return cycles
