@@ -40,8 +40,8 @@ def trials_for(
     """Enough to see ten false alarms, or else as many as take about ten seconds.
 
     At a rate of 0.01, 1,000 trials fix the rate to about 25%, and 200 to about 50%. Where 200 would
-    take far longer, as with large arrays, there are 32, which miss by up to 3 times. A short
-    run cannot show such errors, and gets fewer. A long one can, and gets a trial for every two of its
+    take far longer, as with large arrays, there are 32, which miss by up to 3 times. A short run
+    cannot show such errors, and gets fewer. A long one can, and gets a trial for every two of its
     frames, until the alarms can be counted.
     """
     # In links of the paper's scenario. A third axis takes a beam four times as wide.

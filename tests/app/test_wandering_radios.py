@@ -160,7 +160,8 @@ def test_declared_offsets_are_corrected_once(fuse, sensing):
 @pytest.mark.parametrize("sensing", [{}, CALIBRATION])
 def test_with_measured_noise_the_unit_does_not_matter(fuse, sensing):
     echo = record("sparse", 20, direct=31.6 * bool(sensing))
-    tables = {"sensing": sensing, "recording": {"noise": "measured"}, "fusion": {"max_targets": 2}}
+    fusion = {"max_targets": 2, "false_alarm": 1e-4}  # at 0.01, one run in five has an alarm
+    tables = {"sensing": sensing, "recording": {"noise": "measured"}, "fusion": fusion}
     watts, *others = (fuse("sparse", echo * unit, **tables) for unit in (1, 1e7, 1e-9))
     assert errors(watts).max() < 0.2
     for other in others:
