@@ -73,13 +73,19 @@ class Space:
         )
 
     def mirror_image(self, state: Floats) -> Floats | None:
-        """A state (2d,) seen across the stations' plane or line, if there is one and it fits."""
+        """A state (2d,) seen across the stations' plane or line, if there is one and it fits.
+
+        Stations only near a plane give only a rough image, so one just outside is brought in.
+        """
         if self._mirror is None:
             return None
         point_m, normal = self._mirror
         across = np.array([position_of(state) - point_m, velocity_of(state)]) @ normal
         image = state - 2 * np.outer(across, normal).ravel()
-        return image if self.holds(image) else None
+        inside = self.clipped(image)
+        return (
+            inside if np.abs(position_of(inside - image)).max() <= self.frame.margins[0] else None
+        )
 
     def noise_level(self, chance: float) -> Floats:
         """(l,) the strength that a link's map of noise reaches with that chance."""
