@@ -16,7 +16,7 @@ def scenario_facts(scenario: Scenario, scheme: str) -> dict[str, str]:
     network = ", ".join(f"{n} {kind}{'s' * (n > 1)}" for kind, n in counts.items())
     if arrays := dict.fromkeys(f"{a.rows} by {a.columns}" for rx in scenario.rx if (a := rx.array)):
         network += f", with arrays of {' and '.join(arrays)}"
-    level = f"{sensing.snr_db:g} dB, the links' mean were all power spent on sensing"
+    level = f"{sensing.snr_db:g} dB: the links' mean, if all power went to sensing"
     if scheme == "recorded":
         level = "that of the recording"
     elif scenario.channel.paths is not None or sensing.link_budget == "radar":

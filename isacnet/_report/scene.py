@@ -22,7 +22,7 @@ _TRUTH: style.Look = {
     "zorder": 1.6,
     "markeredgewidth": 0,
 }
-_WRONG: style.Look = {"color": style.PURPLE, "markerfacecolor": "none", "zorder": 1.8}
+_WRONG: style.Look = {"color": style.PURPLE, "markerfacecolor": "none", "zorder": 2.9}
 
 
 def scene_chart(scenario: Scenario, estimates: dict[str, Estimates], title: str = "") -> Chart:
