@@ -87,12 +87,15 @@ def likelihood(trial, verdict):
         if not len(due):
             continue
         crowd = "up to 5 targets" if len(frame.truth) <= 5 else "over 5 targets"
+        is_clear = frame.is_easy
         if trial.is_ambiguous("slf", frame):
             if reason := why_ambiguous(frame):
                 verdict.figures["ambiguous"] += 1
                 verdict.figures[f"ambiguous: {reason}"] += 1
                 continue
             failure = "slf says ambiguous, and nothing is seen to rival the truth"
+            # Along a flat, bent ridge, noise makes two peaks that are many bounds apart.
+            is_clear = is_clear and frame.is_above_threshold
         else:
             states = trial.states("slf", frame)
             short = _shortfall(trial, frame, states, due)
@@ -103,7 +106,7 @@ def likelihood(trial, verdict):
         verdict.figures[f"searches, {crowd}"] += 1
         if failure:
             verdict.figures[f"failed searches, {crowd}"] += 1
-            where = verdict.faults if frame.is_easy else verdict.notes
+            where = verdict.faults if is_clear else verdict.notes
             where.append(f"frame {frame.index}: {failure}")
 
 
