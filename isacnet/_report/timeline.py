@@ -32,6 +32,7 @@ def error_chart(summary: RunSummary, estimates: dict[str, Estimates]) -> Chart:
         axes.set_ylabel("Error (m)")
         style.plain_log_ticks(axes.yaxis, 4)
     grid[-1, 0].set_xlabel("Frame")
+    grid[-1, 0].locator_params("x", integer=True)
     style.add_legend(figure, [one for label, one in entries.items() if not label.startswith("_")])
     caption = "Each estimate's position error. Ticks along the top mark frames without one."
     if len(shown) < len(estimates):
@@ -125,6 +126,7 @@ def detection_chart(estimates: dict[str, Estimates]) -> Block:
         axes.locator_params(integer=True, nbins=6)
     grid[-1, 0].set_xlim(right=1.3 * axes.get_xlim()[1])  # room for the labels
     grid[-1, 0].set_xlabel("Frame")
+    grid[-1, 0].locator_params("x", integer=True)
     caption = "Misses and false alarms, added up over the frames. A mode with none is not drawn."
     caption += " There were none of the other kind." * (len(kinds) == 1)
     return Chart("detections", figure, caption)
