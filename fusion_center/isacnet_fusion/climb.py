@@ -24,6 +24,7 @@ _SAME_LOBE, _SAME_TOP = 1.6, 0.1
 _HOPE_ALONE, _HOPE_TOGETHER = 1.5, 3.0
 _PATIENCE = 100
 _REMEMBERED_TOPS = 64
+_CLEARANCE_BINS = 1e-3  # from every station
 
 
 class Starts(NamedTuple):
@@ -234,6 +235,20 @@ def _move(frame: Frame, states: Floats, step: Floats) -> None:
         excess = math.sqrt(speed_squared) / (frame.max_speed_mps + frame.margins[1])
         for a in range(axes * (excess > 1)):
             states[t, axes + a] /= excess
+        _clear_stations(frame, states[t])
+
+
+@inner
+def _clear_stations(frame: Frame, state: Floats) -> None:
+    """On a station a state has any direction from it, and so fits any Doppler: a false top."""
+    axes, clearance_m = len(state) // 2, _CLEARANCE_BINS * frame.bin_sizes[0]
+    for station in range(len(frame.stations_m)):
+        squared_m2 = frame.stations_m[station, 2] ** 2 * (axes == 2)
+        for a in range(axes):
+            squared_m2 += (state[a] - frame.stations_m[station, a]) ** 2
+        for a in range(axes * (0 < squared_m2 < clearance_m**2)):
+            offset_m = state[a] - frame.stations_m[station, a]
+            state[a] += offset_m * (clearance_m / math.sqrt(squared_m2) - 1)
 
 
 @inner

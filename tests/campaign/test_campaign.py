@@ -8,7 +8,7 @@ from campaign.draw import QUICK_SEEDS, SLOW_SEEDS, draw
 from campaign.judgements import verdict_on
 from campaign.pooled import add_up, pooled_faults
 
-ONCE_FAULTY = (159,)
+ONCE_FAULTY = (159, 327)
 # Seed 0 alone takes a third of the time of the first thirty.
 QUICK = (*QUICK_SEEDS[1:], *ONCE_FAULTY)
 SLOW = tuple(seed for seed in (*QUICK_SEEDS, *SLOW_SEEDS) if seed not in QUICK)
