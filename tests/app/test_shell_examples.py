@@ -56,10 +56,11 @@ def run_in(folder, text):
     # Nothing is installed again, and a target that would run the tests only prints its recipe.
     make = 'make() { command make -o .venv/installed -o .venv/installed-dev "$@" $dry; }'
     make = make.replace("$dry", '$([ "$1" = run ] || echo --dry-run)')
+    not_inherited = {"MAKEFLAGS": "", "ARGS": ""}  # from the make that runs the tests
     with subprocess.Popen(
         ["bash", "-ec", "\n".join([make, *commands])],
         cwd=folder,
-        env=os.environ | {"PATH": f"{binaries}{os.pathsep}{os.environ['PATH']}", "MAKEFLAGS": ""},
+        env=os.environ | {"PATH": f"{binaries}{os.pathsep}{os.environ['PATH']}"} | not_inherited,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,
