@@ -31,7 +31,7 @@ from isacnet_nodes.window import MOST_FRAMES_IN_FLIGHT
 
 pytestmark = [pytest.mark.disruptive, pytest.mark.usefixtures("local_ray")]
 
-MOVING = [{"position_m": [20, 15], "velocity_mps": [1, 1], "motion": "constant-velocity"}]
+MOVING = [{"position_m": [20, 15], "velocity_mps": [0.5, 0.5], "motion": "constant-velocity"}]
 CHANGING = {
     "target": MOVING,
     "planner": {"replan_every": 25},
