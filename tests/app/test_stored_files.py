@@ -46,17 +46,24 @@ def test_scenarios_plans_and_recordings_give_the_estimates_that_they_gave(stored
         assert np.abs(result.estimates[name].state - rows.state).max() < 1e-3
 
 
-def test_a_stream_and_a_traced_scene_in_three_dimensions_give_the_estimates_that_they_gave():
+def test_a_stream_a_traced_scene_and_arrays_give_the_estimates_that_they_gave():
     stored = Path(__file__).with_name("stored") / "format-2"
     for kind, options in (
         ("stream", {"echoes": stored / "stream/echoes.sigmf-collection"}),
         ("traced", {}),
+        ("arrays", {"echoes": stored / "arrays/echoes.npz"}),
     ):
         saved = isacnet.load_result(stored / kind)
         result = isacnet.run(stored / f"given-{kind}.toml", backend="inline", **options)
         for name, rows in saved.estimates.items():
             # A stream's noise is measured, which weights the receivers a little differently.
             assert np.abs(result.estimates[name].state - rows.state).max() < 5e-3
+
+
+def test_a_runs_objectives_open():
+    saved = isacnet.load_result(Path(__file__).with_name("stored") / "format-2/arrays")
+    missed = saved.summary.modes["objects-top2"].objectives["missed_share"]
+    assert (missed.count, missed.out_of) == (0, 3)
 
 
 def test_a_studys_plans_are_found_by_their_scenarios(stored):
