@@ -11,7 +11,7 @@ import numpy as np
 import harness  # noqa: F401  (one thread)
 import isacnet
 
-GAINS_DB = (0, -60, -3, 3, 20, 140)
+GAINS_DB = (0, -60, -3, 2, 3, 20, 140)
 FRAMES, ROUNDS = 100, 3
 
 

@@ -12,10 +12,11 @@ from isacnet._results.tables import percent
 from isacnet_fusion.estimate import POOR, WEAK
 from isacnet_model.plan import Plan
 from isacnet_model.units import watts
+from isacnet_nodes.job import FIRST_NOISE_FRAMES
+from isacnet_signal.noise import chance_factor
 
 _BAD_FRAMES_EXPECTED, _MOST_FRAMES = 6, 32  # in a trial; none comes up by a chance of exp(-6)
 _MENDED = 1 / 6  # of the bad frames, which a suspect that fits may leave
-_HIGH_NOISE = 1.5  # four deviations of a level that is measured on 100 REs
 _MOST_NAMED = 4
 
 
@@ -36,7 +37,9 @@ def diagnose(prepared: Prepared, plan: Plan, symptoms: Symptoms) -> str | None:
         return f"{WRONG_NOISE} {noise_seen(prepared, symptoms.noise_differs)}"
     scenario = prepared.job.scenario
     if prepared.echoes is not None and scenario.recording.noise == "scenario":
-        limit_w = _HIGH_NOISE * watts(scenario.sensing.noise_dbm)
+        looks = min(max(scenario.frames - scenario.warmup_frames, 1), FIRST_NOISE_FRAMES)
+        res = looks * int((plan.sensing_power_w > 0).sum())
+        limit_w = chance_factor(res) * watts(scenario.sensing.noise_dbm)
         if high := {q: noise_w for q, noise_w in symptoms.noise_w.items() if noise_w > limit_w}:
             return f"{WRONG_NOISE} {noise_seen(prepared, high, heeded=False)}"
     return None

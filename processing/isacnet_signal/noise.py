@@ -28,6 +28,11 @@ def most_paths(max_targets: int) -> int:
     return max(max_targets + SPARE_PATHS, _MOST_PATHS)
 
 
+def chance_factor(res: float) -> float:
+    """By how much chance alone may move a level that is measured on so many REs."""
+    return math.exp(_TOLERANCE + _DEVIATIONS / math.sqrt(res))
+
+
 class NoiseMeter:
     """Levels are in units of the noise that the scenario states."""
 
@@ -53,8 +58,8 @@ class NoiseMeter:
         """Whether the level is not 1, by more than chance and echoes too weak to be found."""
         if (level := self.level) is None:
             return False
-        error = _TOLERANCE + _DEVIATIONS / math.sqrt(self._sum(1))
-        return not math.exp(-error) <= level <= math.exp(error) + self._sum(2) / self._sum(1)
+        factor = chance_factor(self._sum(1))
+        return not 1 / factor <= level <= factor + self._sum(2) / self._sum(1)
 
     @property
     def gain(self) -> float:

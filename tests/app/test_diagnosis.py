@@ -47,11 +47,12 @@ def test_one_warning_names_the_key(tmp_path, echo, pilots, words):
     assert words in warning
 
 
-def test_a_noise_that_few_res_cannot_prove_is_still_told(tmp_path):
+@pytest.mark.parametrize("gain_db", [0, 2, 2.6])
+def test_a_noise_that_few_res_cannot_prove_is_still_told(tmp_path, gain_db):
     few = 10 * PILOTS * (np.random.default_rng(0).random((128, 64)) < 0.012)
     changes = {"fusion": {"max_targets": 3, "false_alarm": 0.1}}
-    summary = told(tmp_path, radio.grids(4, few) * 1.35, few, **changes)
-    assert any('recording.noise = "measured"' in one for one in summary.warnings)
+    summary = told(tmp_path, radio.grids(4, few) * 10 ** (gain_db / 20), few, **changes)
+    assert any('recording.noise = "measured"' in one for one in summary.warnings) == (gain_db > 0)
 
 
 def test_a_clock_offset_is_measured(tmp_path):
