@@ -174,6 +174,7 @@ def test_help_loads_no_heavy_library():
     assert not loaded & {"numpy", "ray", "cvxpy", "matplotlib", "pydantic"}
 
 
+@pytest.mark.slow
 def test_the_wheel_holds_all_that_a_run_needs(tmp_path):
     build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
     subprocess.run(build, cwd=ROOT, check=True, capture_output=True, timeout=120)

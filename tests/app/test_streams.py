@@ -95,6 +95,7 @@ def test_symbols_with_pauses_and_a_poor_clock(tmp_path):
 
 
 @pytest.mark.parametrize("marked", [True, False])
+@pytest.mark.slow
 def test_lost_samples_are_stepped_over(tmp_path, plain, marked):
     envelope = np.abs(plain[1]) > 8
     cut = int(envelope.argmax() + 11 * PERIOD_S * BODY * 120e3) + 1500  # within frame 11

@@ -40,6 +40,7 @@ def summary(folder="out"):
     return json.loads(Path(folder, "summary.json").read_text())
 
 
+@pytest.mark.slow
 def test_the_starter_and_the_examples_work_and_their_report_needs_none_of_them(command):
     assert command("init plugin")[0] == 0
     files = ["plugin.py", *(Path(shutil.copy(path, ".")).name for path in EXAMPLES)]
