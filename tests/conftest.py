@@ -1,9 +1,11 @@
+import logging
 import os
 import signal
 
 # Tests run two at a time, and one BLAS thread each is also what the product's nodes use.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+import pytest
 from hypothesis import settings
 
 # A shell's background job ignores Ctrl-C, and the programs that the tests interrupt would too.
@@ -18,6 +20,21 @@ def pytest_configure(config):
 
         with compiling() as compilation:
             compilation.wait()
+
+
+@pytest.fixture(autouse=True)
+def logger_as_it_was(monkeypatch):
+    """The command line takes it over, which later tests would hear twice or not at all."""
+    logger = logging.getLogger("isacnet")
+    monkeypatch.setattr(logger, "propagate", logger.propagate)
+    monkeypatch.setattr(logger, "handlers", list(logger.handlers))
+
+
+@pytest.fixture
+def no_report(monkeypatch):
+    # `_report` comes last, or a module that is first imported here would keep the stand-in.
+    for module in ("_run", "_sweeping", "_planning", "_report"):
+        monkeypatch.setattr(f"isacnet.{module}.write_report", lambda folder: None)
 
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)

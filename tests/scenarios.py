@@ -7,6 +7,7 @@ from importlib.resources import files
 import numpy as np
 
 import isacnet
+from isacnet._preflight import prepare_run
 from isacnet_model.scenario import Scenario
 
 
@@ -102,3 +103,8 @@ def facing_inwards(rows, columns, **more):
     """Arrays for the receivers of the `heights` example."""
     turns_deg = [(-120, -20, 0), (0, -15, 0), (120, -25, 10)]
     return [{"rows": rows, "columns": columns, "orientation_deg": t, **more} for t in turns_deg]
+
+
+def warnings_of(scenario, plan=None, echoes=None):
+    """Those that come before a run, as one text."""
+    return " ".join(prepare_run(scenario, plan, echoes, False, False).warnings)

@@ -74,8 +74,7 @@ def test_estimates_and_bounds_are_those_of_the_textbook(tmp_path):
 
 
 @pytest.mark.parametrize("form", ["npz", "sigmf"])
-def test_a_run_replays_to_its_estimates_and_refuses_other_arrays(tmp_path, monkeypatch, form):
-    monkeypatch.setattr("isacnet._run.write_report", lambda folder: None)
+def test_a_run_replays_to_its_estimates_and_refuses_other_arrays(tmp_path, no_report, form):
     made = emulated(frames=4, recording={"format": form})
     live = run(made, "slf", record=True, out=tmp_path, plan=None).estimates["slf"]
     file = tmp_path / ("echoes.npz" if form == "npz" else "echoes.sigmf-collection")

@@ -1,6 +1,5 @@
 import csv
 import json
-import logging
 import os
 import subprocess
 import sys
@@ -17,14 +16,6 @@ from scenarios import paper_plan
 
 ROOT = Path(__file__).parents[2]
 QUICK = ("--backend", "inline", "--plan", "given.npz", "--set", "frames=30")
-
-
-@pytest.fixture(autouse=True)
-def logger_as_it_was(monkeypatch):
-    """The command line takes it over, which later tests would hear twice."""
-    logger = logging.getLogger("isacnet")
-    monkeypatch.setattr(logger, "propagate", logger.propagate)
-    monkeypatch.setattr(logger, "handlers", list(logger.handlers))
 
 
 @pytest.fixture

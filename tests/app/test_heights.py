@@ -12,7 +12,7 @@ from isacnet_model.channel.motion import true_states
 from isacnet_model.channel.static_paths import static_paths
 from isacnet_model.downlink import channel_gain
 from isacnet_model.streams import Stream
-from scenarios import example, paper, random_powers, stations
+from scenarios import example, paper, random_powers, stations, warnings_of
 
 FROM_THE_GROUND = [[-80, 80], [-80, 80], [0, 160]]
 BENT = {"tx": stations([-90, 0]), "rx": stations([0, 20], [90, 0])}
@@ -24,10 +24,6 @@ def masts(*heights_m, **overrides):
     ends = zip((*scenario.tx, *scenario.rx), heights_m, strict=True)
     sites = stations(*([*end.position_m[:2], z_m] for end, z_m in ends))
     return example("heights", tx=sites[:3], rx=sites[3:], **overrides)
-
-
-def warnings_of(scenario, plan=None, echoes=None):
-    return " ".join(prepare_run(scenario, plan, echoes, False, False).warnings)
 
 
 def echo_file(folder, scenario, **arrays):

@@ -130,8 +130,7 @@ def test_any_length_of_run_has_its_share_of_empty_frames(share):
     assert empty[0] == (share == 1)
 
 
-def test_empty_frames_hold_noise_alone_and_leave_the_others_as_they_were(tmp_path, monkeypatch):
-    monkeypatch.setattr("isacnet._run.write_report", lambda folder: None)
+def test_empty_frames_hold_noise_alone_and_leave_the_others_as_they_were(tmp_path, no_report):
     scenario = isacnet.load_scenario(None, QUICK)
     result = run(scenario, "plf", plan=None, out=tmp_path, record=True)
     full = run(isacnet.load_scenario(scenario, {"sensing.empty_share": 0}), "plf", plan=None)

@@ -107,8 +107,7 @@ def test_a_climbing_target_is_tracked_and_planned_for(tmp_path):
     ],
     ids=["heights", "level", "off the plane"],
 )
-def test_a_recording_replays_with_its_truth(tmp_path, monkeypatch, scenario, columns):
-    monkeypatch.setattr("isacnet._run.write_report", lambda folder: None)
+def test_a_recording_replays_with_its_truth(tmp_path, no_report, scenario, columns):
     plan = {"plan": heights_plan()} if len(scenario.tx) == 3 else {}
     first = run(scenario, "slf", record=True, out=tmp_path, **plan).estimates["slf"]
     assert np.load(tmp_path / "echoes.npz")["truth"].shape == (4, 1, columns)

@@ -8,8 +8,7 @@ import pytest
 import isacnet
 import textbook
 from isacnet import InputError
-from isacnet._preflight import prepare_run
-from scenarios import over_bound, paper, run, stations, with_arrays
+from scenarios import over_bound, paper, run, stations, warnings_of, with_arrays
 
 C = 299_792_458.0
 TX, RX = [[-80, 80, 25], [80, -80, 25]], [[80, 80, 25], [-80, -80, 25]]
@@ -113,10 +112,6 @@ def on_masts(file, frames=4, **sensing):
     masts = {"tx": stations(*TX), "rx": stations(*RX), "user": []}
     planner = {"scheme": "random", "random_density": 0.05}
     return paper(frames=frames, channel={"paths": file}, sensing=sensing, planner=planner, **masts)
-
-
-def warnings_of(scenario):
-    return " ".join(prepare_run(scenario, None, None, False, False).warnings)
 
 
 def test_a_traced_scene_runs_on_the_bound(trace):

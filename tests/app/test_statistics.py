@@ -1,7 +1,6 @@
 """Errors against each frame's own bound, the fits, and the warnings about a finished run."""
 
 import json
-import logging
 import shutil
 from pathlib import Path
 
@@ -166,8 +165,7 @@ def test_a_rebuilt_summary_warns_once_and_of_the_rows_that_are_there(tmp_path, m
         assert "outliers in 15," in rebuilt
 
 
-def test_a_study_gathers_its_points_warnings(tmp_path, monkeypatch, caplog):
-    monkeypatch.setattr(logging.getLogger("isacnet"), "propagate", True)  # the CLI turns it off
+def test_a_study_gathers_its_points_warnings(tmp_path, caplog):
     (path := tmp_path / "s.toml").write_text(
         "frames = 12\nmodes = ['plf']\n[set]\nplanner.scheme = 'random'\n"
         "planner.random_density = 0.02\n[sweep]\nsensing.snr_db = [3, 4, 5, 40]\n"

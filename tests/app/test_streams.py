@@ -78,7 +78,6 @@ def test_on_the_papers_grid(tmp_path, nr, body):
     air = radio.Air(24e9, 120e3, radio.PILOTS, 0.01, nr)
     settings = paper(ofdm={"cp_ratio": 0.0703}, recording={"timing": "nr"}) if nr else paper()
     result = run(settings, "slf", **saved(tmp_path, streams(air, 140, body), body, radio.PILOTS))
-    print(errors(result) / air.bounds())
     assert errors(result) / air.bounds() == pytest.approx((1, 1), abs=0.3)
 
 
@@ -137,8 +136,7 @@ def test_a_stream_with_no_direct_path_says_so_and_runs_from_a_known_start(tmp_pa
 
 
 @pytest.mark.parametrize("nr", [False, True])
-def test_what_is_recorded_is_valid_and_replays(tmp_path, monkeypatch, nr):
-    monkeypatch.setattr("isacnet._run.write_report", lambda folder: None)
+def test_what_is_recorded_is_valid_and_replays(tmp_path, no_report, nr):
     ofdm = {"cp_ratio": 0.0703 if nr else 0.21, "subcarriers": 97}
     settings = {"format": "sigmf", "timing": "nr" if nr else "uniform"}
     made = paper(

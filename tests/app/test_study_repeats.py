@@ -12,9 +12,7 @@ STUDY = {"frames": 12, "repeats": 3, "modes": ["plf"], "set": QUICK}
 STUDY["sweep"] = {"fronthaul.loss": [0.3]}
 
 
-@pytest.fixture(autouse=True)
-def no_report(monkeypatch):
-    monkeypatch.setattr("isacnet._sweeping.write_report", lambda folder: None)
+pytestmark = pytest.mark.usefixtures("no_report")
 
 
 @pytest.mark.slow

@@ -102,8 +102,7 @@ def test_the_interval_holds_the_true_ratio_19_times_in_20(frames):
     assert 88 <= sum(covered) < 100
 
 
-def test_the_standings_end_at_the_summarys_figures(tmp_path, monkeypatch):
-    monkeypatch.setattr("isacnet._run.write_report", lambda folder: None)
+def test_the_standings_end_at_the_summarys_figures(tmp_path, no_report):
     result = run(paper(frames=20, fronthaul={"loss": 0.3}), "slf", "plf", out=tmp_path)
     standings = Standings(result.scenario)
     standings.add(

@@ -10,22 +10,13 @@ from isacnet_model.geometry import Deployment
 from isacnet_model.pilots import Pilots
 from isacnet_nodes.modes.context import Site
 from isacnet_signal.front_end import FrontEnd
+from radio import RX, TRUE, TX, C, echo_path, turned
 from scenarios import example, over_bound, paper, paper_plan, random_powers, run
 
-C, N, M, SPACING_HZ, CARRIER_HZ = 299792458.0, 128, 64, 120e3, 24e9  # the paper's scenario
-TX, RX = np.array([[-80, 80], [80, -80.0]]), np.array([[80, 80], [-80, -80.0]])
-TRUE = np.array([40, 35, 15, 15.0])
+N, M, SPACING_HZ, CARRIER_HZ = 128, 64, 120e3, 24e9  # the paper's scenario
 SAMPLE_S, WARMUP = 1 / (N * SPACING_HZ), 12
 REMOVAL = {"clutter_removal": True, "warmup_frames": WARMUP}
 CALIBRATION = {"calibration": True, "warmup_frames": WARMUP}
-
-
-def path(delay_s, doppler_hz=0.0):
-    offset_hz, time_s = (
-        (np.arange(N)[:, None] - N / 2) * SPACING_HZ,
-        np.arange(M) * 1.25 / SPACING_HZ,
-    )
-    return np.exp(2j * np.pi * (doppler_hz * time_s - offset_hz * delay_s))
 
 
 @cache
@@ -42,12 +33,9 @@ def record(mask, frames, direct=31.6, target=1.0):
     rng, pilots = np.random.default_rng(1), pilots_of(mask)
     echo = np.sqrt(5e-12) * rng.normal(size=(frames, 2, N, 2 * M)).view(complex)
     for q, p in np.ndindex(2, 2):
-        out, back = TRUE[:2] - TX[p], TRUE[:2] - RX[q]
-        lengths_m = np.linalg.norm([out, back], axis=1)
-        rate_mps = (out / lengths_m[0] + back / lengths_m[1]) @ TRUE[2:]
         phases = np.exp(2j * np.pi * rng.random((frames, 1, 1)))
-        moving = target * phases * path(lengths_m.sum() / C, -rate_mps * CARRIER_HZ / C)
-        echo[:, q] += 3.3e-5 * pilots[p] * (moving + direct * path(160 / C))
+        moving = target * phases * turned(*echo_path(TX[p], RX[q], CARRIER_HZ))
+        echo[:, q] += 3.3e-5 * pilots[p] * (moving + direct * turned(160 / C))
     return echo
 
 
@@ -60,14 +48,14 @@ def faults(frames):
 
     each = {
         "gain": 10 ** (spread(3) / 20),
-        "jitter": path(spread(SAMPLE_S))[..., :1],
+        "jitter": turned(spread(SAMPLE_S))[..., :1],
         "lost": rng.random((frames, 2, 1, M)) > 0.1,
         "phase": np.exp(1j * spread(np.pi)),
     }
     return each | {
         "all": each["gain"] * each["jitter"] * each["lost"] * each["phase"],
         "step": np.where(later, 10 ** (0.3 / 20), 1),
-        "slip": np.where(later, path(SAMPLE_S), 1),
+        "slip": np.where(later, turned(SAMPLE_S), 1),
         "walk": np.exp(1j * np.radians(2) * rng.normal(size=(frames, 2, 1, M)).cumsum(-1)),
     }
 
@@ -129,7 +117,7 @@ def test_lost_symbols_bias_no_strong_target_and_leave_the_noise_alone(fuse):
 
 @pytest.mark.slow
 def test_a_slow_change_is_learned_and_so_is_a_path_that_comes_to_stay(fuse):
-    echo, wall = record("sparse", 80), 3.3e-5 * pilots_of("sparse").sum(0) * path(230 / C)
+    echo, wall = record("sparse", 80), 3.3e-5 * pilots_of("sparse").sum(0) * turned(230 / C)
     control = errors(fuse("sparse", echo, sensing=REMOVAL))
     turning = 10 * np.exp(1j * np.radians(0.05) * np.arange(80))[:, None, None, None]
     assert max(errors(fuse("sparse", echo + wall * turning, sensing=REMOVAL)) / control) < 1.3
@@ -152,7 +140,7 @@ def test_declared_offsets_are_corrected_once(fuse, sensing):
     rx = [{"position_m": xy, "clock_offset_s": 3 * SAMPLE_S} for xy in RX.tolist()]
     tx = [{"position_m": xy, "carrier_offset_hz": 430} for xy in TX.tolist()]
     drift = np.exp(2j * np.pi * 430 * 0.01 * np.arange(24))[:, None, None, None]
-    result = fuse("sparse", echo * drift * path(3 * SAMPLE_S, 430), sensing=sensing, tx=tx, rx=rx)
+    result = fuse("sparse", echo * drift * turned(3 * SAMPLE_S, 430), sensing=sensing, tx=tx, rx=rx)
     assert errors(result) == pytest.approx(errors(fuse("sparse", echo, sensing=sensing)), rel=0.02)
     assert "no effect" not in " ".join(result.summary.warnings)
 
@@ -196,9 +184,9 @@ def test_pilots_may_change_in_every_frame(moves):
         power_w = random_powers(paper(), 600, seed=frame * moves)
         site = Site(geometry, pilots := Pilots.from_powers(power_w, frame), 0, 1, 0)
         on_pilots = (pilots.subcarrier, pilots.symbol)
-        wanted = 10 * np.exp(2j * np.pi * rng.random()) * path(220 / C, 900)[on_pilots]
-        errors = np.exp(2j * np.pi * rng.random()) * path(rng.uniform(0, 2) * SAMPLE_S)[on_pilots]
-        heard = (wanted + 1000 * path(160 / C)[on_pilots]) * errors * pilots.values
+        wanted = 10 * np.exp(2j * np.pi * rng.random()) * turned(220 / C, 900)[on_pilots]
+        errors = np.exp(2j * np.pi * rng.random()) * turned(rng.uniform(0, 2) * SAMPLE_S)[on_pilots]
+        heard = (wanted + 1000 * turned(160 / C)[on_pilots]) * errors * pilots.values
         heard += rng.normal(size=2 * len(heard)).view(complex) / np.sqrt(2)
         clean = front_end.clean(site.echoes(heard * geometry.noise_w**0.5), np.ones(2, bool))
         assert clean.links.all() == (frame >= WARMUP)

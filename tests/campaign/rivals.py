@@ -65,7 +65,7 @@ def _has_twin(judge, state, gains):
 
 
 def search_limits(judge):
-    """The lowest and highest state that the manual lets an estimate have."""
+    """The corners of a box of states that holds every estimate, with room to spare."""
     top_mps = np.full(judge.axes, 1.25 * judge.max_speed_mps)
     low_m, high_m = judge.area_m.T
     return np.r_[low_m - judge.bins[0] / 2, -top_mps], np.r_[high_m + judge.bins[0] / 2, top_mps]

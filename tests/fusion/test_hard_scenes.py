@@ -45,7 +45,7 @@ def test_five_targets_are_found(frames, snr_db):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("frames", [2, pytest.param(40, marks=slow)])
+@pytest.mark.parametrize("frames", [2, 40])
 def test_the_one_right_state_is_found_among_thousands_of_grating_lobes(frames):
     (mode,) = modes_of("no-sidelobe-limit", frames=frames)
     assert (mode.estimates, mode.capped_frames) == (frames, 0)
@@ -67,7 +67,7 @@ def test_noise_gives_the_false_alarms_asked_for(name, overrides):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("frames", [3, pytest.param(100, marks=slow)])
+@pytest.mark.parametrize("frames", [3, 100])
 def test_a_100_mhz_carrier_is_searched_over_800_m(frames):
     area_m = [[-400, 400]] * 2
     (mode,) = modes_of("nr-100mhz", "slf", frames=frames, sensing__area_m=area_m)

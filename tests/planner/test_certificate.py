@@ -92,9 +92,7 @@ def test_powers_are_the_best_for_their_masks(small):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "changes", [{}, pytest.param(IN_SPACE, marks=pytest.mark.slow)], ids=["level", "heights"]
-)
+@pytest.mark.parametrize("changes", [{}, IN_SPACE], ids=["level", "heights"])
 def test_bound_is_below_every_other_scheme_that_meets_the_limit(small, changes):
     planner = {"sidelobe_db": -6}
     bound = make_plan(small((16, 12), planner=planner, **changes)).crb_lower_bound

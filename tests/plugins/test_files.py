@@ -29,13 +29,6 @@ class Mine(isacnet.Mode):
 """
 
 
-@pytest.fixture
-def no_report(monkeypatch):
-    # `_report` comes last, or a module that is first imported here would keep the stand-in.
-    for module in ("_run", "_sweeping", "_planning", "_report"):
-        monkeypatch.setattr(f"isacnet.{module}.write_report", lambda folder: None)
-
-
 def summary(folder="out"):
     return json.loads(Path(folder, "summary.json").read_text())
 

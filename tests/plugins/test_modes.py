@@ -104,8 +104,7 @@ def test_a_rule_that_makes_no_search_is_held_to_the_false_alarm_rate():
 
 @pytest.mark.parametrize("fault", ["raises", "exits", "hangs", "misshapen"])
 @pytest.mark.parametrize("step", ["encode", "decode", "fuse", "bound"])
-def test_a_fault_gets_one_message_and_earlier_frames_are_kept(step, fault, tmp_path, monkeypatch):
-    monkeypatch.setattr("isacnet._run.write_report", lambda folder: None)
+def test_a_fault_gets_one_message_and_earlier_frames_are_kept(step, fault, tmp_path, no_report):
     scenario = small(cluster__plugin_timeout_s=0.3 if fault == "hangs" else 20)
     with pytest.raises(isacnet.RunError, match=r"^the mode faulty failed in frame 3") as caught:
         run(scenario, "slf", faulty(step, fault), out=tmp_path)

@@ -70,8 +70,7 @@ class Tiring(Lattice):
         return super().mask(scenario)[: 2 if Tiring.plans < 3 else 1]
 
 
-def test_replanning_asks_the_scheme_under_guard(tmp_path, monkeypatch):
-    monkeypatch.setattr("isacnet._run.write_report", lambda folder: None)
+def test_replanning_asks_the_scheme_under_guard(tmp_path, no_report):
     scenario = small(20, planner__replan_every=4, planner__scheme=Tiring())
     with pytest.raises(isacnet.RunError, match=r"frame 8, the scheme lattice failed: .*shape"):
         isacnet.run(scenario, backend="inline", out=tmp_path)
