@@ -52,9 +52,7 @@ class Fuser:
         else:
             targets = TargetSearch(evidence, self.max_targets, threshold)
             verdict = verdict_on(evidence, *targets.best(found.fit), targets.capped)
-        return Verdict(
-            verdict.status, verdict.estimates, found.value, verdict.capped, verdict.basis
-        )
+        return replace(verdict, score=found.value)
 
     def least_squares(
         self, received: list[Contribution], weighted: bool, threshold: float | None = None

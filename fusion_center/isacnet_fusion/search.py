@@ -12,6 +12,7 @@ from isacnet_fusion.evidence import Evidence
 from isacnet_fusion.likelihood import Fit
 from isacnet_fusion.peak_lists import AGREEMENT, LEAST_SQUARES, LIKELIHOOD
 from isacnet_model.arrays import Floats
+from isacnet_model.geometry import LEVEL_ENTRIES
 from isacnet_model.pulse import pulse
 
 TIE = math.log(100)  # a rival that is less likely by under this factor has not been ruled out
@@ -19,7 +20,7 @@ TIE = math.log(100)  # a rival that is less likely by under this factor has not 
 # Beams, in boxes. The first finds a good state, so that the next can rule out most of the space.
 _FIRST_BEAM = 8
 _BEAM = {2: 256, 3: 1024}  # by axes
-_STATE_COLUMNS = {2: np.array([0, 1, 3, 4]), 3: np.arange(6)}  # of a box
+_STATE_COLUMNS = {2: np.array(LEVEL_ENTRIES), 3: np.arange(6)}  # of a box
 _MOST_LINK_BOXES = 2**20  # links x beam: a second or two of work
 _WIDENING = 8
 _BOXES_PER_CLIMB = 8  # a climb costs about as much as carrying this many boxes down to it

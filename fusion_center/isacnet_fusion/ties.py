@@ -14,10 +14,10 @@ from isacnet_fusion.likelihood import Fit
 from isacnet_fusion.search import TIE
 from isacnet_fusion.space import Space
 from isacnet_model import bounds
+from isacnet_model.aperture import TOLD_BY_PATTERNS
 from isacnet_model.arrays import Bools, Floats
 
 _DISTINCT = 5**2  # in variances
-_SHADED = 10  # an image that the antennas' patterns make this much weaker is not believed
 _ALIKE = 0.5  # two paths whose echoes share this much of their power are not resolved
 _MOST_TERMS = 2**16  # rivals x REs that are compared in one go
 
@@ -47,7 +47,7 @@ def _prevails(space: Space, states: Floats, others: Floats) -> bool:
     if inside := int(space.holds(states).sum()) - int(space.holds(others).sum()):
         return inside > 0
     ours, theirs = (np.log(space.antenna_gain(one).sum(-1)).sum() for one in (states, others))
-    return bool(ours - theirs > np.log(_SHADED))
+    return bool(ours - theirs > np.log(TOLD_BY_PATTERNS))
 
 
 def with_speed_limit(evidence: Evidence, fit: Fit) -> Fit:

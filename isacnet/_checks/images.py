@@ -8,15 +8,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from isacnet_model.aperture import TOLD_BY_PATTERNS
 from isacnet_model.arrays import Floats
-from isacnet_model.geometry import Deployment
+from isacnet_model.geometry import Deployment, at_rest, wrapped
 
 _PLACES, _STARTS, _STEPS = 40, 24, 20
 _MOST_STATIONS = 6  # of each kind, in the search; what it finds is then held against them all
 _LONGEST_STEP, _SETTLED, _ELSEWHERE = 0.25, 1e-5, 0.01  # of the area's diagonal
 _EXACT_BINS = 1e-3
 _ALIKE_BINS = 0.25  # two echoes this far apart share 80% of their power
-_TOLD_BY_PATTERNS = 10  # in power: the fusion center then takes the stronger image
 
 
 def image_warnings(deployment: Deployment) -> list[str]:
@@ -54,13 +54,8 @@ def _first_stations(deployment: Deployment) -> Deployment:
 
 def _at_rest(deployment: Deployment, position_m: Floats) -> tuple[Floats, Floats]:
     """Positions (..., d) to their coordinates (..., L, C), and their slopes (..., L, C, d)."""
-    coordinates, jacobian = deployment.linearise(np.concatenate([position_m, 0 * position_m], -1))
+    coordinates, jacobian = deployment.linearise(at_rest(position_m))
     return coordinates, jacobian[..., : deployment.dimensions]
-
-
-def _wrapped(deployment: Deployment, apart_bins: Floats) -> Floats:
-    periods = deployment.periods
-    return np.asarray((apart_bins + periods / 2) % periods - periods / 2)
 
 
 def _descended(deployment: Deployment, places_m: Floats, starts_m: Floats) -> list[Floats]:
@@ -71,7 +66,8 @@ def _descended(deployment: Deployment, places_m: Floats, starts_m: Floats) -> li
     going, is_settled = np.arange(len(own)), np.zeros(len(own), bool)
     for _ in range(_STEPS):
         coordinates, slopes = _at_rest(deployment, at_m[going])
-        apart = _wrapped(deployment, wanted[own[going]] - coordinates).reshape(len(going), -1, 1)
+        apart = wrapped(wanted[own[going]] - coordinates, deployment.periods)
+        apart = apart.reshape(len(going), -1, 1)
         slopes = slopes.reshape(len(going), -1, size) * diagonal_m
         step = np.linalg.solve(slopes.mT @ slopes + 1e-6 * np.eye(size), slopes.mT @ apart)[..., 0]
         length = np.linalg.norm(step, axis=1)
@@ -87,8 +83,8 @@ def _likest(deployment: Deployment, place_m: Floats, images_m: Floats) -> tuple[
     """Of the images (n, d) that no pattern tells from the place: the least misfit, and whose."""
     both_m = np.vstack([place_m, images_m])
     coordinates, gain = _at_rest(deployment, both_m)[0], deployment.pattern_gain(both_m).mean(-1)
-    misfit_bins = np.abs(_wrapped(deployment, coordinates - coordinates[0])).max((1, 2))
-    misfit_bins[np.abs(np.log(gain / gain[0])) > np.log(_TOLD_BY_PATTERNS)] = np.inf
+    misfit_bins = np.abs(wrapped(coordinates - coordinates[0], deployment.periods)).max((1, 2))
+    misfit_bins[np.abs(np.log(gain / gain[0])) > np.log(TOLD_BY_PATTERNS)] = np.inf
     misfit_bins[0] = np.inf
     return float(misfit_bins.min()), both_m[misfit_bins.argmin()]
 

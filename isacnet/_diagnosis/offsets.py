@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from isacnet_model.arrays import Floats
-from isacnet_model.geometry import Deployment
+from isacnet_model.geometry import Deployment, at_rest, wrapped
 from isacnet_model.offsets import LinkOffsets
 from isacnet_model.scenario import Scenario
 from isacnet_nodes.job import Replayed
@@ -113,7 +113,7 @@ def _fit(
     def errors(unknown: Floats) -> Floats:
         states = unknown[1:].reshape(len(seen), -1)
         apart = seen - deployment.coordinates(states) - unknown[0] * effect
-        return np.asarray((((apart + span / 2) % span - span / 2) / spread).ravel())
+        return np.asarray((wrapped(apart, span) / spread).ravel())
 
     offsets, states = zip(*(_first_guess(deployment, one, effect) for one in seen), strict=True)
     limits = np.vstack([deployment.area_m, np.outer([deployment.max_speed_mps] * size, [-1, 1])])
@@ -129,10 +129,10 @@ def _first_guess(deployment: Deployment, seen: Floats, effect: Floats) -> tuple[
     """At a given position, the coordinates (L, 2) are linear in the offset and the velocity."""
     size, span = deployment.dimensions, np.array(deployment.ofdm.shape)
     places = deployment.lattice_m(1 + 2 ** (7 - size))
-    at_rest, jacobian = deployment.linearise(np.hstack([places, 0 * places]))
-    apart = ((seen - at_rest + span / 2) % span - span / 2).reshape(len(places), -1, 1)
+    still, jacobian = deployment.linearise(at_rest(places))
+    apart = wrapped(seen - still, span).reshape(len(places), -1, 1)
     slopes = np.concatenate(
-        [np.broadcast_to(effect, at_rest.shape)[..., None], jacobian[..., size:]], -1
+        [np.broadcast_to(effect, still.shape)[..., None], jacobian[..., size:]], -1
     )
     slopes = slopes.reshape(len(places), -1, 1 + size)
     solved = np.linalg.pinv(slopes) @ apart

@@ -16,7 +16,7 @@ from isacnet._diagnosis.offsets import FRAMES, places_by_delay
 from isacnet._input.scenario_file import load_scenario
 from isacnet_model.aperture import Aperture
 from isacnet_model.arrays import Complexes, Floats
-from isacnet_model.geometry import Deployment
+from isacnet_model.geometry import Deployment, wrapped
 from isacnet_model.scenario import Scenario
 from isacnet_nodes.job import Replayed
 from isacnet_signal.strongest import links_in
@@ -64,7 +64,7 @@ def usual_mistakes(scenario: Scenario, is_recording: bool) -> Iterator[Pose]:
     ):
         changes = {}
         for key, one in arrays.items():
-            turn = (np.multiply(one.orientation_deg, times) + plus + 180) % 360 - 180
+            turn = wrapped(np.multiply(one.orientation_deg, times) + plus, 360)
             if not np.allclose(
                 replace(one, orientation_deg=tuple(turn)).angle_axes, one.angle_axes
             ):
@@ -146,4 +146,4 @@ def _fitted(seen: _Seen, aperture: Aperture) -> tuple[float, list[float]]:
         for one in simplices
     ]
     best = turned(min(ends, key=cost))
-    return seen.misfit(best), np.round((np.add(best.orientation_deg, 180) % 360) - 180, 1).tolist()
+    return seen.misfit(best), wrapped(np.array(best.orientation_deg), 360).round(1).tolist()

@@ -9,7 +9,6 @@ from isacnet._input.array_file import ArrayFile
 from isacnet._input.grid_array import GridArray
 from isacnet._input.pilot_file import PilotFile
 from isacnet_model.arrays import Complexes
-from isacnet_model.geometry import Deployment
 from isacnet_model.limits import MAX_SNR_DB
 from isacnet_model.scenario import Scenario
 from isacnet_model.units import watts
@@ -82,7 +81,7 @@ class EchoFile:
         return np.asarray(used, np.complex64)
 
     def _check_samples(self, scenario: Scenario) -> None:
-        elements = [one.elements for one in Deployment.of(scenario).apertures]
+        elements = [rx.elements for rx in scenario.rx]
         largest = watts(scenario.sensing.noise_dbm + MAX_SNR_DB) ** 0.5
         for frame, (echo, _) in enumerate(self._as_stored()):
             for q, count in enumerate(elements):

@@ -9,7 +9,6 @@ from isacnet._input.array_file import ArrayFile
 from isacnet._input.array_stores import Array
 from isacnet_model.arrays import Complexes
 from isacnet_model.errors import InputError
-from isacnet_model.geometry import Deployment
 from isacnet_model.scenario import Recording, Scenario
 
 _OURS = Recording().axes  # for pilots, "receivers" stands for the transmitters
@@ -23,7 +22,7 @@ class GridArray:
         subcarriers, symbols = scenario.ofdm.shape
         stations = len(scenario.tx if of_pilots else scenario.rx)
         self._sizes = {"receivers": stations, "subcarriers": subcarriers, "symbols": symbols}
-        antennas = 1 if of_pilots else int(Deployment.of(scenario).link_elements.max())
+        antennas = 1 if of_pilots else scenario.most_elements
         self._sizes |= {"antennas": antennas, "iq": 2}
         header, given = file.header(name), self._settings.axes
         self._shape, is_real = header.shape, header.dtype.kind != "c"

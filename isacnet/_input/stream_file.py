@@ -52,7 +52,7 @@ class StreamFile:
 
 def _by_receiver(streams: list[SigmfStream], scenario: Scenario) -> list[SigmfStream]:
     """Each takes the next channels, one for each element. They must share a recording's clock."""
-    wanted = [one.elements for one in Deployment.of(scenario).apertures]
+    wanted = [rx.elements for rx in scenario.rx]
     held = [len(one.channels) for one in streams]
     channels = [(stream, channel) for stream in streams for channel in stream.channels]
     ends = np.cumsum([0, *wanted]).tolist()

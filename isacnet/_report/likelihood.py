@@ -14,7 +14,7 @@ from isacnet._report.panels import colour_bar
 from isacnet._results.estimates import Estimates
 from isacnet._results.snapshot import Snapshot
 from isacnet_model.arrays import Floats
-from isacnet_model.geometry import Deployment
+from isacnet_model.geometry import Deployment, at_rest
 from isacnet_model.scenario import Scenario
 
 _TRUTH: style.Look = style.TARGET_RING | {"color": style.VERMILION}
@@ -95,8 +95,7 @@ class _LinkMaps:
     def best(self, places_m: Floats) -> Floats:
         """(...,) for positions (..., d). Any d links' Dopplers give a velocity to try."""
         axes, count = places_m.shape[-1], len(self._links)
-        at_rest = np.concatenate([places_m, np.zeros_like(places_m)], -1)
-        per_mps = self._deployment.linearise(at_rest)[1][..., self._links, 1, axes:]
+        per_mps = self._deployment.linearise(at_rest(places_m))[1][..., self._links, 1, axes:]
         delays = self._delays(places_m)
         strongest = self._first[:, 1:] + self._step[:, 1:] * self._strength.argmax(2)
         dopplers = self._at_delays(strongest, delays)

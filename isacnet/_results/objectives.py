@@ -59,11 +59,13 @@ class Sample:
     obstacle: str = ""  # why this scenario cannot judge the objective, however long it runs
 
     def thinned(self, most: int) -> Self:
-        """To evenly spaced ranks."""
-        kept = min(size := len(self.errors), most)
-        return replace(
-            self, errors=[self.errors[(2 * i + 1) * size // (2 * kept)] for i in range(kept)]
-        )
+        return replace(self, errors=[self.errors[i] for i in even_ranks(len(self.errors), most)])
+
+
+def even_ranks(size: int, most: int) -> list[int]:
+    """Up to `most` evenly spaced places among `size` sorted values."""
+    kept = min(size, most)
+    return [(2 * i + 1) * size // (2 * kept) for i in range(kept)]
 
 
 class Evidence:

@@ -11,7 +11,6 @@ import sigmf
 
 from isacnet._input.sigmf_file import PILOTS_KEY, START_KEY
 from isacnet_model.arrays import Complexes
-from isacnet_model.geometry import Deployment
 from isacnet_model.scenario import Scenario
 from isacnet_signal.modem import Modem
 
@@ -29,7 +28,7 @@ class SigmfWriter:
         self.count = 0
         names = [f"echoes-{name}.sigmf-meta" for name in scenario.rx_names]
         self._files = [(folder / name).with_suffix(".sigmf-data").open("wb") for name in names]
-        self._elements = [one.elements for one in Deployment.of(scenario).apertures]
+        self._elements = [rx.elements for rx in scenario.rx]
         for name, receiver, elements in zip(names, scenario.rx_names, self._elements, strict=True):
             fields = {
                 "core:datatype": "cf32_le",

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from isacnet._results.objectives import Evidence, Sample, judged
+from isacnet._results.objectives import Evidence, Sample, even_ranks, judged
 from isacnet._results.rows import FrameRow, read_rows
 from isacnet._results.summary import RunSummary
 from isacnet._study.objective_columns import as_columns
@@ -101,8 +101,7 @@ def read_tallies(
         own["scored"], own["bounded"] = len(errors), mode.bounded_estimates
         if mode.detection is None or mode.detection.detection_rate is None:
             own["wanted"] = sum(mode.statuses.values())
-        kept = min(len(errors), _MOST_ERRORS)
-        ranks = (2 * np.arange(kept) + 1) * len(errors) // max(2 * kept, 1)
+        ranks = even_ranks(len(errors), _MOST_ERRORS)
         samples = evidence[name].samples() if name in evidence else {}
         samples = {key: sample.thinned(_MOST_ERRORS) for key, sample in samples.items()}
         tallies.append(Tally(dict(own), np.sort(errors, axis=0)[ranks].T.tolist(), samples))

@@ -23,14 +23,11 @@ from isacnet._study.study_file import Part, Study
 from isacnet_model.errors import InputError
 from isacnet_model.plan import Plan
 from isacnet_model.scenario import Scenario
+from isacnet_nodes.reach import PACKAGES
 from isacnet_nodes.versions import versions
 
 FORMAT_VERSION = 2
 _PLAN_FIGURES = {"re-maps", "ambiguity", "bound-maps"}
-_PACKAGES = (
-    "isacnet",
-    *(f"isacnet_{part}" for part in ("nodes", "planner", "fusion", "signal", "model")),
-)
 Saved = TypeVar("Saved")
 
 
@@ -194,7 +191,7 @@ def _identity(scenario: Scenario | str) -> str:
 @cache
 def _source_digest() -> str:
     """Researchers edit the estimators, and a version number does not notice."""
-    roots = [Path(import_module(package).__path__[0]) for package in _PACKAGES]
+    roots = [Path(import_module(package).__path__[0]) for package in PACKAGES]
     paths = [path for root in roots for path in sorted(root.rglob("*.py"))]
     return _digest("".join(p.read_text("utf-8") for p in paths if p.parent.name != "_report"))
 

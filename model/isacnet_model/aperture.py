@@ -19,6 +19,8 @@ import numpy as np
 from isacnet_model.arrays import Complexes, Floats
 from isacnet_model.scenario import Antenna, AntennaArray
 
+# In power: an image that the antennas' patterns make this much weaker is not believed.
+TOLD_BY_PATTERNS = 10
 _PEAK_DBI, _BEAMWIDTH_DEG, _FLOOR_DB = 8, 65, 30  # TR 38.901, table 7.3-1
 
 

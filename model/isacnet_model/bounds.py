@@ -4,7 +4,7 @@ import numpy as np
 
 from isacnet_model.aperture import Aperture
 from isacnet_model.arrays import Bools, Floats
-from isacnet_model.geometry import Deployment, position_of, velocity_of
+from isacnet_model.geometry import Deployment, at_rest, position_of, velocity_of
 from isacnet_model.link_budget import LinkBudget
 from isacnet_model.scenario import Scenario
 
@@ -145,7 +145,7 @@ def probes(deployment: Deployment) -> Floats:
     """(n, 2d) states at rest. Blind places lie on surfaces, which a random place misses."""
     low_m, high_m = deployment.area_m.T
     places_m = np.random.default_rng(0).uniform(low_m, high_m, (8, deployment.dimensions))
-    return np.hstack([places_m, 0 * places_m])
+    return at_rest(places_m)
 
 
 def geometric_information(deployment: Deployment, state: Floats) -> Floats:

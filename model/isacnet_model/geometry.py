@@ -38,6 +38,16 @@ def velocity_of(state: Floats) -> Floats:
     return state[..., state.shape[-1] // 2 :]
 
 
+def at_rest(position_m: Floats) -> Floats:
+    """Positions (..., d) to states (..., 2d) that do not move."""
+    return np.concatenate([position_m, np.zeros_like(position_m)], -1)
+
+
+def wrapped(values: Floats, period: Floats | float) -> Floats:
+    """What repeats after `period`, brought to within half of that from 0."""
+    return np.asarray((values + period / 2) % period - period / 2)
+
+
 @dataclass(frozen=True)
 class Deployment:
     """All that an estimator may know of the world."""
@@ -189,6 +199,10 @@ class Deployment:
         """States (..., 2d) to link coordinates (..., L, C)."""
         return self.linearise(state)[0]
 
+    def direct_coordinates(self) -> Floats:
+        """(L, C) of each direct path. It arrives as the echo of a point at its transmitter."""
+        return self.coordinates(at_rest(self.tx_m))[self.link_tx, np.arange(self.link_count)]
+
     def linearise(self, state: Floats) -> tuple[Floats, Floats]:
         """States (..., 2d) to link coordinates (..., L, C) and their Jacobians (..., L, C, 2d).
 
@@ -218,18 +232,15 @@ class Deployment:
             links = np.concatenate([links, angles.take(self.link_rx, -3)], -2)
         return links[..., 0], links[..., 1:]
 
-    def stations_seen_from(self, dimensions: int) -> tuple[Floats, Floats]:
-        """The stations (P + Q, d) on d axes, and the squared height (P + Q,) that those omit."""
-        return self._stations_by_dimensions[dimensions]
-
     @cached_property
     def _stations_by_dimensions(self) -> dict[int, tuple[Floats, Floats]]:
+        """The stations (P + Q, d) on d axes, and the squared height (P + Q,) that those omit."""
         above_m = self.stations_m[:, 2] - self.plane_height_m
         return {2: (self.stations_m[:, :2].copy(), above_m**2), 3: (self.stations_m, 0 * above_m)}
 
     def _legs(self, position_m: Floats) -> tuple[Floats, Floats]:
         """From each station to positions (..., d): offsets (..., P + Q, d), distances (..., 1)."""
-        stations_m, omitted_m2 = self.stations_seen_from(position_m.shape[-1])
+        stations_m, omitted_m2 = self._stations_by_dimensions[position_m.shape[-1]]
         offset_m = position_m[..., None, :] - stations_m
         distance_m = np.sqrt(np.vecdot(offset_m, offset_m) + omitted_m2)
         return offset_m, np.maximum(distance_m, NEAREST_M)[..., None]

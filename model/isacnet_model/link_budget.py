@@ -5,7 +5,7 @@ import numpy as np
 from isacnet_model.arrays import Floats
 from isacnet_model.consistency import NEAREST_STATION_M
 from isacnet_model.cross_sections import mean_cross_section_m2
-from isacnet_model.geometry import Deployment, spatial
+from isacnet_model.geometry import Deployment, at_rest, spatial
 from isacnet_model.scenario import Scenario, Target
 from isacnet_model.units import power_ratio, watts
 
@@ -20,8 +20,7 @@ def nominal_state(scenario: Scenario) -> Floats:
     if scenario.target:
         written = spatial([scenario.target[0].position_m, scenario.target[0].velocity_mps])
         return written[:, : len(scenario.sensing.area_m)].ravel()
-    middle_m = np.mean(scenario.sensing.area_m, axis=1)
-    return np.concatenate([middle_m, np.zeros_like(middle_m)])
+    return at_rest(np.mean(scenario.sensing.area_m, axis=1))
 
 
 class LinkBudget:

@@ -11,18 +11,18 @@ from typing import Any
 
 import numpy as np
 
-_OURS = {"isacnet", *(f"isacnet_{n}" for n in ("nodes", "planner", "fusion", "signal", "model"))}
+PACKAGES = ("isacnet", *(f"isacnet_{n}" for n in ("nodes", "planner", "fusion", "signal", "model")))
 _PACKAGE_FOLDERS = {"site-packages", "dist-packages"}
 _PLAIN = str | bytes | int | float | complex | None
 _METHODS = (FunctionType, staticmethod, classmethod, property)
 
 
 def is_ours(module_name: str) -> bool:
-    return module_name.partition(".")[0] in _OURS
+    return module_name.partition(".")[0] in PACKAGES
 
 
 def is_our_file(file: str) -> bool:
-    roots = [root for name in _OURS & sys.modules.keys() for root in sys.modules[name].__path__]
+    roots = [root for name in sys.modules.keys() & PACKAGES for root in sys.modules[name].__path__]
     return any(Path(file).is_relative_to(root) for root in roots)
 
 

@@ -26,12 +26,10 @@ def best_powers(problem: Problem, shape: Floats, split: Split) -> Floats | None:
     cones = np.zeros((len(shape), *sidelobes.distinct.shape), bool)
     for attempt in range(6):
         limit = problem.limit * (1 if problem.absolute else power.sum((1, 2)))
-        near = np.abs(sidelobes.samples(power)) > _NEARLY_BINDING * limit[:, None, None]
+        levels = np.abs(sidelobes.samples(power))
+        near = levels > _NEARLY_BINDING * limit[:, None, None]
         joining = near & sidelobes.distinct & (problem.limit < 1)[:, None, None] & ~cones
-        if (
-            attempt
-            and not (joining & (np.abs(sidelobes.samples(power)) > limit[:, None, None])).any()
-        ):
+        if attempt and not (joining & (levels > limit[:, None, None])).any():
             break  # only the solver's tolerance is to blame
         cones |= joining
         answer = _solve(problem, shape, split, cones)

@@ -7,6 +7,7 @@ A clock offset moves the direct path from the delay that the stations' positions
 import numpy as np
 
 from isacnet_model.arrays import Complexes, Floats
+from isacnet_model.geometry import wrapped
 from isacnet_model.pilots import Pilots
 from isacnet_signal.correlator import Correlator, Echoes
 from isacnet_signal.frames import TINY, Frames, energy
@@ -55,8 +56,7 @@ def strongest_delay_bins(weighted: Complexes, near_bins: Floats) -> Floats:
     """
     subcarriers = weighted.shape[1]
     profile = np.abs(np.fft.ifft(weighted, subcarriers * _OVERSAMPLING))
-    away = np.arange(profile.shape[1]) / _OVERSAMPLING - near_bins[:, None]
-    away = (away + subcarriers / 2) % subcarriers - subcarriers / 2
+    away = wrapped(np.arange(profile.shape[1]) / _OVERSAMPLING - near_bins[:, None], subcarriers)
     best = (profile * (1 - 0.2 * np.abs(away) / subcarriers)).argmax(1)
     return np.asarray(near_bins + away[np.arange(len(best)), best])
 

@@ -13,6 +13,7 @@ part.
 import numpy as np
 
 from isacnet_model.arrays import Bools, Complexes, Floats
+from isacnet_model.geometry import wrapped
 from isacnet_signal.correlator import FALSE_PATHS
 from isacnet_signal.frames import TINY, Frames, energy, phasor
 from isacnet_signal.linear_fit import LinearFit
@@ -177,7 +178,7 @@ class FrameFit:
             length = np.abs(step / _LONGEST_STEP).max(2, keepdims=True)
             turn = np.abs(symbol_phase - self.symbol_phase).max(1)
             self.values = self.values + step / np.maximum(length, 1)
-            self.errors[:, PHASE] = (self.errors[:, PHASE] + np.pi) % (2 * np.pi) - np.pi
+            self.errors[:, PHASE] = wrapped(self.errors[:, PHASE], 2 * np.pi)
             self.symbol_phase, self.wander, self.spent = symbol_phase, linear.wander, linear.spent
             moved = self.residual
             self._evaluate()

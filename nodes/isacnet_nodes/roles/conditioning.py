@@ -22,13 +22,11 @@ class Conditioner:
         self._declared = LinkOffsets(scenario, receiver) if is_replay else None
         self._front_end: FrontEnd | None = None
         if scenario.sensing.learns_static_paths:
-            # A direct path arrives as the echo of a point at its transmitter would.
-            at_tx = deployment.coordinates(np.hstack([deployment.tx_m, 0 * deployment.tx_m]))
             self._front_end = FrontEnd(
                 scenario.ofdm.subcarriers,
                 scenario.warmup_frames,
                 self._max_targets,
-                at_tx[np.arange(len(at_tx)), deployment.links_of(receiver)],
+                deployment.direct_coordinates()[deployment.links_of(receiver)],
                 scenario.sensing.calibration,
                 deployment.apertures[receiver],
             )

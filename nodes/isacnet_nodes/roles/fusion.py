@@ -89,8 +89,7 @@ class FusionCenter:
         try:
             step(given)
         except PluginFailure as failure:
-            self._gatherer.is_halted = True
-            return [(messages.DRIVER, messages.Failure(frame, str(failure)))]
+            return self._gatherer.halt(frame, failure)
         return []
 
     def _wanted(self, plan: NodePlan) -> list[Key]:

@@ -47,7 +47,7 @@ class Gatherer(Generic[Part]):
         self._held: dict[tuple[int, int], _Held[Part]] = {}  # by frame and plan
         self._nothing = _Held[Part]()
         self._next_frame = 0
-        self.is_halted = False
+        self._is_halted = False
 
     def control(self, message: Message) -> None:
         """Take a tick, a plan or news of a death. Any other message is not for this node."""
@@ -86,7 +86,7 @@ class Gatherer(Generic[Part]):
 
     def next_frame(self) -> Frame[Part] | None:
         """The next, once it has its plan and all that its living senders owe."""
-        if not self._ticks or self.is_halted:
+        if not self._ticks or self._is_halted:
             return None
         tick, absent = self._ticks[0]
         if (wanted := self._wanted.get(tick.plan)) is None:
@@ -108,6 +108,11 @@ class Gatherer(Generic[Part]):
             parts = {key: part for key, part in parts.items() if key[0] not in tick.absent}
         return Frame(tick, self.plans[tick.plan], parts, held.repeats)
 
+    def halt(self, frame: int, failure: PluginFailure) -> Outbox:
+        """Give out no more frames, and tell the driver why."""
+        self._is_halted = True
+        return [(DRIVER, Failure(frame, str(failure)))]
+
     def _sweep(self) -> None:
         """Forget what came for frames that are past, such as those that this node sat out."""
         self._held = {slot: one for slot, one in self._held.items() if slot[0] >= self._next_frame}
@@ -125,6 +130,5 @@ def until_a_mode_fails(gatherer: Gatherer[Part], work: Callable[[Frame[Part]], O
         try:
             outbox += work(frame)
         except PluginFailure as failure:
-            gatherer.is_halted = True
-            outbox.append((DRIVER, Failure(frame.tick.frame, str(failure))))
+            outbox += gatherer.halt(frame.tick.frame, failure)
     return outbox

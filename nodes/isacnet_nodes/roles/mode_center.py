@@ -19,7 +19,7 @@ from isacnet_nodes.modes.base import Mode
 from isacnet_nodes.modes.checked import blaming, decoded
 from isacnet_nodes.modes.context import Context, Site
 from isacnet_nodes.roles.estimation import Estimation, Estimator
-from isacnet_nodes.roles.thresholds import OFTEN, Thresholds
+from isacnet_nodes.roles.thresholds import OFTEN, Thresholds, links_heard
 from isacnet_nodes.schedule import NodePlan
 from isacnet_nodes.wire import messages
 from isacnet_nodes.wire.encoding import BadMessage, longest_task_bytes
@@ -100,7 +100,7 @@ class Turn:
 
     @property
     def _counts(self) -> tuple[int, int]:
-        return len(self.received), sum(int(one.heard.sum()) for one in self.received)
+        return len(self.received), links_heard(self.received)
 
 
 class ModeCenter:

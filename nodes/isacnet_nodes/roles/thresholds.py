@@ -46,16 +46,18 @@ class Thresholds:
 
     def for_detection(self, received: list[Contribution], false_alarm: float, frames: int) -> float:
         """For a run of that many frames."""
-        trials = trials_for(self._geometry, self._pilots, _links(received), false_alarm, frames)
+        trials = trials_for(
+            self._geometry, self._pilots, links_heard(received), false_alarm, frames
+        )
         return self._of(received, fused, false_alarm, trials)
 
     def for_weakness(self, received: list[Contribution]) -> float:
         """Below this score, noise alone would often do as well."""
-        affordable = trials_for(self._geometry, self._pilots, _links(received), OFTEN, 0)
+        affordable = trials_for(self._geometry, self._pilots, links_heard(received), OFTEN, 0)
         return self._of(received, _searched, OFTEN, min(affordable, _TRIALS_FOR_OFTEN))
 
     def _of(self, received: list[Contribution], rule: Rule, rate: float, trials: int) -> float:
-        counts = len(received), round(_links(received) / len(received))
+        counts = len(received), round(links_heard(received) / len(received))
         if (key := (self._identity, counts, rule, rate, trials)) not in self._known:
             with blaming(self._mode, "on the frames of noise that set its threshold"):
                 self._known[key] = measured_threshold(self._trial(*counts, rule), trials, rate)
@@ -102,5 +104,5 @@ def _searched(mode: Mode, received: list[Contribution], context: FusionContext) 
     return context.search(received)
 
 
-def _links(received: list[Contribution]) -> int:
+def links_heard(received: list[Contribution]) -> int:
     return sum(int(np.count_nonzero(one.heard)) for one in received)
